@@ -1,0 +1,135 @@
+"""The Python interface: the commands' work, on arrays."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from denoisecli.core.cores import Cores
+from denoisecli.core.errors import DenoiseError, DenoiseWarning
+from denoisecli.core.image import Array, Page, guess_channel_axis
+from denoisecli.core.methods import Filter
+from denoisecli.core.params import Param
+from denoisecli.core.runner import Runner
+from denoisecli.core.spec import parse_spec
+from denoisecli.core.tiles import Tile, Tiler
+from denoisecli.filters import FILTERS
+from denoisecli.metrics import DEFAULT_METRICS, parse_metrics, score
+from denoisecli.metrics.pair import Pair
+from denoisecli.noise import NOISES, add_to_pages
+
+__all__ = ["DenoiseError", "DenoiseWarning", "Filter", "Param", "Tile", "add_noise", "denoise", "evaluate"]
+
+
+def denoise(
+    array: Array | Sequence[Array],
+    spec: str = "auto",
+    *,
+    data_range: float | None = None,
+    channel_axis: int | str | None = "auto",
+    jobs: int | None = None,
+) -> Array:
+    """Filter an image, and return a new array of the same shape and type.
+
+    A last axis of 1 to 4 is grey, grey + alpha, RGB or RGBA; axes before the height are pages.
+    `channel_axis` names another axis, or None for grey pages. If the spec has a stack filter such as
+    `stack-mean`, the first axis (or a list) holds the frames, and the result is one frame.
+    """
+    chain = parse_spec(spec, FILTERS)
+    stack = any(step.method.stack for step in chain)
+    pages, layout = _split(array, channel_axis, stack)
+    runner = Runner(FILTERS, _tiler(jobs), _load_file, _checked_range(data_range))
+    return (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
+
+
+def add_noise(
+    array: Array,
+    spec: str,
+    seed: int = 0,
+    *,
+    copies: int | None = None,
+    data_range: float | None = None,
+    channel_axis: int | str | None = "auto",
+    jobs: int | None = None,
+) -> Array:
+    """Add noise. Integers are rounded and clipped; floats are not.
+
+    With `copies`, the result has that many independent frames along a new first axis.
+    """
+    chain = parse_spec(spec, NOISES)
+    if seed < 0 or (copies is not None and copies < 1):
+        raise DenoiseError("seed must be 0 or more, and copies 1 or more")
+    pages, layout = _split(array, channel_axis)
+    frames = [
+        layout.join(add_to_pages(pages, chain, seed, _tiler(jobs), copy, _checked_range(data_range))[0])
+        for copy in range(copies or 1)
+    ]
+    return frames[0] if copies is None else np.stack(frames)
+
+
+def evaluate(
+    reference: Array,
+    test: Array,
+    metrics: str | Iterable[str] = DEFAULT_METRICS,
+    *,
+    noisy: Array | None = None,
+    data_range: float | None = None,
+    channel_axis: int | str | None = "auto",
+    jobs: int | None = None,
+) -> dict[str, float | None]:
+    """Score `test` against `reference`. A metric that the image is too small for is None."""
+    names = parse_metrics(metrics)
+    third = None if noisy is None else _split(noisy, channel_axis)[0]
+    first, second = _split(reference, channel_axis)[0], _split(test, channel_axis)[0]
+    return score(Pair(first, second, _tiler(jobs), third, _checked_range(data_range)), names)
+
+
+class _Layout(NamedTuple):
+    """How the caller's array was arranged."""
+
+    leading: tuple[int, ...]
+    channel_axis: int | None  # counted from the end
+    dtype: np.dtype[Any]
+
+    def join(self, pages: Sequence[Page]) -> Array:
+        array = np.stack([np.atleast_3d(page.to_array()) for page in pages]).astype(self.dtype, copy=False)
+        array = array.reshape(self.leading + array.shape[1:])
+        return array[..., 0] if self.channel_axis is None else np.moveaxis(array, -1, self.channel_axis)
+
+
+def _split(
+    given: Array | Sequence[Array], channel_axis: int | str | None, stack: bool = False
+) -> tuple[list[Page], _Layout]:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise DenoiseError("the frames differ in size") from None
+    if array.ndim < 2 or array.size == 0:
+        raise DenoiseError(f"an image needs a height and a width (got shape {array.shape})")
+    axis = guess_channel_axis(array.shape, stack) if isinstance(channel_axis, str) else channel_axis
+    if axis is not None and (array.ndim < 3 or not -array.ndim <= axis < array.ndim):
+        raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
+    moved = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+    layout = _Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
+    binary = array.dtype == bool
+    planes = (moved.astype(np.uint8) if binary else moved).reshape(-1, *moved.shape[-3:])
+    return [Page.from_array(plane, peak=1 if binary else None) for plane in planes], layout
+
+
+def _checked_range(data_range: float | None) -> float | None:
+    if data_range is not None and not (math.isfinite(data_range) and data_range > 0):
+        raise DenoiseError(f"data_range must be above 0 (got {data_range})")
+    return data_range
+
+
+def _tiler(jobs: int | None) -> Tiler:
+    if jobs is not None and jobs < 1:
+        raise DenoiseError(f"jobs must be 1 or more (got {jobs})")
+    return Tiler(Cores(jobs))
+
+
+def _load_file(path: str) -> Array:
+    from denoisecli.io.reading import read_sample
+
+    return read_sample(path)

@@ -1,0 +1,1 @@
+"""Images, declarations, specs, and the runner that every method sits on."""

@@ -1,0 +1,53 @@
+"""How filters and noise models are declared. Validation, `list` and the docs derive from this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from denoisecli.core.image import Array
+from denoisecli.core.params import Param
+from denoisecli.core.tiles import Tile
+
+Values = dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    name: str
+    summary: str
+    params: tuple[Param, ...] = ()
+    citation: str = ""
+    aliases: tuple[str, ...] = ()
+    # Raises DenoiseError if the values do not go together.
+    check: Callable[[Values], None] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter(Method):
+    """`apply(tile, **values)` returns the tile's interior, in any numeric type.
+
+    The runner does the rest: alpha, pages, borders, NaN, threads and rounding.
+    """
+
+    apply: Callable[..., Array] | None = None
+    # Pixels of context on each side. None hands over the whole image as one tile.
+    margin: Callable[[Values], int] | None = None
+    # Tiles are height × width × channels, not single planes.
+    colour: bool = False
+    # Tiles are height × width × frames, and the result is one plane.
+    stack: bool = False
+    # Square tiles of this side on a fixed grid, for code whose rounding depends on the tile.
+    grid: int | None = None
+    # Given the whole image, returns the values that the user left out. They appear in the resolved spec.
+    estimate: Callable[[Tile, Values], Values] | None = None
+    # Given the whole plane, returns the keywords for `apply`, so that tiles cannot change them.
+    prepare: Callable[[Tile, Values], Values] | None = None
+    # In place of `apply`: each looks at the image so far and names the spec to run next, if any.
+    stages: tuple[Callable[[Tile, Values], str | None], ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Noise(Method):
+    """`apply(rows, rng, scale, **values)` returns noisy rows. They come as float64 and may be changed."""
+
+    apply: Callable[..., Array]

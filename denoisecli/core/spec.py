@@ -1,0 +1,74 @@
+"""The spec grammar: `name[:key=value[,key=value...]][+next step...]`."""
+
+import re
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from denoisecli.core.errors import DenoiseError, unknown_name
+from denoisecli.core.methods import Method, Values
+from denoisecli.core.params import format_value, in_image_units, normal_name
+from denoisecli.core.registry import Registry
+
+M = TypeVar("M", bound=Method, covariant=True)
+
+
+class Step(NamedTuple, Generic[M]):
+    """A method with a value for each parameter; None where it is still to be estimated."""
+
+    method: M
+    values: Values
+
+    def __str__(self) -> str:
+        pairs = ",".join(
+            f"{param.name}={format_value(self.values[param.keyword])}"
+            for param in self.method.params
+            if self.values[param.keyword] is not None
+        )
+        return f"{self.method.name}:{pairs}" if pairs else self.method.name
+
+    def absolute_values(self, span: float) -> Values:
+        """The values with percentages turned into the image's units, and checked together."""
+        values = {key: in_image_units(value, span) for key, value in self.values.items()}
+        if self.method.check:
+            self.method.check(values)
+        return values
+
+
+def format_spec(steps: Sequence[Step[Method]]) -> str:
+    return "+".join(map(str, steps)) or "none"
+
+
+def parse_spec(text: str, registry: Registry[M]) -> list[Step[M]]:
+    return [_parse_step(part, registry) for part in re.split(r"\+(?=\s*[^\W\d_])", text)]
+
+
+def _parse_step(text: str, registry: Registry[M]) -> Step[M]:
+    name, colon, arguments = text.partition(":")
+    if not name.strip():
+        raise DenoiseError(f"a {registry.what} spec starts with a name (got '{text}')")
+    method = registry[name]
+    try:
+        values = _parse_values(arguments.split(",") if colon else [], method)
+        if method.check:
+            method.check(values)
+    except DenoiseError as error:
+        raise DenoiseError(f"{method.name}: {error}") from None
+    return Step(method, values)
+
+
+def _parse_values(pairs: Sequence[str], method: Method) -> Values:
+    params = {normal_name(param.name): param for param in method.params}
+    given: Values = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        key = normal_name(key)
+        if not equals:
+            keys = f"the keys are {', '.join(params)}" if params else "it has no parameters"
+            raise DenoiseError(f"expected key=value (got '{pair}'); {keys}")
+        if key not in params:
+            raise unknown_name("parameter", key, params)
+        if params[key].keyword in given:
+            raise DenoiseError(f"{key} is given twice")
+        given[params[key].keyword] = params[key].parse(value.strip())
+    defaults = {p.keyword: None if p.default is None else p.parse(str(p.default)) for p in method.params}
+    return defaults | given

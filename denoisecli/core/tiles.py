@@ -1,0 +1,124 @@
+"""Cutting an image into tiles with mirrored margins, and running work on them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from denoisecli.core.cores import Cores
+from denoisecli.core.image import Array, Scale, store
+
+T = TypeVar("T")
+R = TypeVar("R")
+Region = tuple[slice, slice]
+Progress = Callable[[int, int], None]
+
+# A strip and a few temporaries of this many samples stay in the processor's cache.
+STRIP_SAMPLES = 1 << 17
+
+
+def cut(height: int, width: int, rows: int, columns: int) -> list[Region]:
+    return [
+        (slice(top, min(top + rows, height)), slice(left, min(left + columns, width)))
+        for top in range(0, height, rows)
+        for left in range(0, width, columns)
+    ]
+
+
+def mirrored(indices: Array, length: int) -> Array:
+    """Indices reflected into range, edge pixel included, however far outside they lie."""
+    folded = indices % (2 * length)
+    return np.minimum(folded, 2 * length - 1 - folded)
+
+
+def padded(source: Array, region: Region, margin: int) -> Array:
+    """A contiguous copy of a region with its margin, mirrored where the image ends."""
+    top, bottom = region[0].start - margin, region[0].stop + margin
+    left, right = region[1].start - margin, region[1].stop + margin
+    height, width = source.shape[:2]
+    inside = top >= 0 and bottom <= height
+    rows = slice(top, bottom) if inside else mirrored(np.arange(top, bottom), height)
+    first, last = max(left, 0), min(right, width)
+    tile = np.empty((bottom - top, right - left, *source.shape[2:]), source.dtype)
+    tile[:, first - left : last - left] = source[rows, first:last]
+    for start, stop in ((left, first), (last, right)):
+        if stop > start:
+            tile[:, start - left : stop - left] = tile[:, mirrored(np.arange(start, stop), width) - left]
+    return tile
+
+
+def grown(region: Region, margin: int, shape: tuple[int, ...]) -> tuple[Region, Region]:
+    """A region with as much margin as the image has, and where the region lies within that."""
+    rows, columns = region
+    top, left = max(rows.start - margin, 0), max(columns.start - margin, 0)
+    outer = slice(top, min(rows.stop + margin, shape[0])), slice(left, min(columns.stop + margin, shape[1]))
+    return outer, (slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left))
+
+
+class Tiler(NamedTuple):
+    """Decides how an image is cut and who works on it. Neither may change a result."""
+
+    cores: Cores
+    progress: Progress | None = None
+    side: int | None = None  # forces the height of strips and the side of squares
+
+    def strips(self, source: Array, margin: int = 0) -> list[Region]:
+        rows = self.side or max(STRIP_SAMPLES // source[0].size, 6 * margin, 1)
+        return cut(len(source), source.shape[1], rows, source.shape[1])
+
+    def squares(self, source: Array, side: int) -> list[Region]:
+        """Tiles of equal size and at most this side, in a number that keeps all cores busy."""
+        height, width = source.shape[:2]
+        if self.side:
+            return cut(height, width, self.side, self.side)
+        down, across = math.ceil(height / side), math.ceil(width / side)
+        while (down * across) % self.cores.count and height // (down + 1) >= 128:
+            down += 1
+        return cut(height, width, math.ceil(height / down), math.ceil(width / across))
+
+    def each(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+        progress = self.progress
+        if progress is None:
+            return self.cores.map(work, items)
+        finished: list[None] = []
+
+        def counted(item: T) -> R:
+            result = work(item)
+            finished.append(None)
+            progress(len(finished), len(items))
+            return result
+
+        return self.cores.map(counted, items)
+
+    def map(
+        self,
+        kernel: Callable[[Array], Array],
+        source: Array,
+        target: Array,
+        limits: Scale,
+        margin: int,
+        grid: int | None = None,
+    ) -> None:
+        """Fill `target` with what `kernel` makes of each padded tile of `source`."""
+        regions = cut(len(source), source.shape[1], grid, grid) if grid else self.strips(source, margin)
+        self.each(
+            lambda region: store(kernel(padded(source, region, margin)), target[region], limits), regions
+        )
+
+
+class Tile(NamedTuple):
+    """What a filter sees: finite values in the image's own type and units. It must not change them."""
+
+    data: Array  # with `margin` extra pixels on every side
+    margin: int
+    scale: Scale
+    tiler: Tiler  # for filters that take the whole image and make passes of their own
+
+    @property
+    def interior(self) -> Array:
+        return trim(self.data, self.margin)
+
+
+def trim(array: Array, margin: int) -> Array:
+    return array[margin : array.shape[0] - margin, margin : array.shape[1] - margin]
