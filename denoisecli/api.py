@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
+from denoisecli.core.arrays import split
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError, DenoiseWarning
-from denoisecli.core.image import Array, Page, guess_channel_axis
+from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.runner import Runner
@@ -38,9 +38,10 @@ def denoise(
     """
     chain = parse_spec(spec, FILTERS)
     stack = any(step.method.stack for step in chain)
-    pages, layout = _split(array, channel_axis, stack)
+    pages, layout = split(array, channel_axis, stack)
     runner = Runner(FILTERS, _tiler(jobs), _load_file, _checked_range(data_range))
-    return (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
+    result = (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
+    return result.copy() if np.may_share_memory(result, pages[0].pixels) else result
 
 
 def add_noise(
@@ -60,7 +61,7 @@ def add_noise(
     chain = parse_spec(spec, NOISES)
     if seed < 0 or (copies is not None and copies < 1):
         raise DenoiseError("seed must be 0 or more, and copies 1 or more")
-    pages, layout = _split(array, channel_axis)
+    pages, layout = split(array, channel_axis)
     frames = [
         layout.join(add_to_pages(pages, chain, seed, _tiler(jobs), copy, _checked_range(data_range))[0])
         for copy in range(copies or 1)
@@ -80,41 +81,9 @@ def evaluate(
 ) -> dict[str, float | None]:
     """Score `test` against `reference`. A metric that the image is too small for is None."""
     names = parse_metrics(metrics)
-    third = None if noisy is None else _split(noisy, channel_axis)[0]
-    first, second = _split(reference, channel_axis)[0], _split(test, channel_axis)[0]
+    third = None if noisy is None else split(noisy, channel_axis)[0]
+    first, second = split(reference, channel_axis)[0], split(test, channel_axis)[0]
     return score(Pair(first, second, _tiler(jobs), third, _checked_range(data_range)), names)
-
-
-class _Layout(NamedTuple):
-    """How the caller's array was arranged."""
-
-    leading: tuple[int, ...]
-    channel_axis: int | None  # counted from the end
-    dtype: np.dtype[Any]
-
-    def join(self, pages: Sequence[Page]) -> Array:
-        array = np.stack([np.atleast_3d(page.to_array()) for page in pages]).astype(self.dtype, copy=False)
-        array = array.reshape(self.leading + array.shape[1:])
-        return array[..., 0] if self.channel_axis is None else np.moveaxis(array, -1, self.channel_axis)
-
-
-def _split(
-    given: Array | Sequence[Array], channel_axis: int | str | None, stack: bool = False
-) -> tuple[list[Page], _Layout]:
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise DenoiseError("the frames differ in size") from None
-    if array.ndim < 2 or array.size == 0:
-        raise DenoiseError(f"an image needs a height and a width (got shape {array.shape})")
-    axis = guess_channel_axis(array.shape, stack) if isinstance(channel_axis, str) else channel_axis
-    if axis is not None and (array.ndim < 3 or not -array.ndim <= axis < array.ndim):
-        raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
-    moved = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
-    layout = _Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
-    binary = array.dtype == bool
-    planes = (moved.astype(np.uint8) if binary else moved).reshape(-1, *moved.shape[-3:])
-    return [Page.from_array(plane, peak=1 if binary else None) for plane in planes], layout
 
 
 def _checked_range(data_range: float | None) -> float | None:

@@ -130,12 +130,3 @@ def store(values: Array, target: Array, limits: Scale) -> None:
     elif values.dtype.kind != "f" and (values.dtype != target.dtype or limits != type_limits(target.dtype)):
         values = np.clip(values.astype(np.float64), *limits)
     target[...] = values
-
-
-def guess_channel_axis(shape: tuple[int, ...], stack: bool = False) -> int | None:
-    """For a bare array: the last axis is channels if it is short, or is the shortest of three."""
-    if len(shape) < 3:
-        return None
-    if stack:
-        return -1 if len(shape) > 3 else None
-    return -1 if shape[-1] <= 4 or (len(shape) == 3 and shape[-1] < min(shape[:2])) else None

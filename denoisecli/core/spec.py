@@ -72,3 +72,9 @@ def _parse_values(pairs: Sequence[str], method: Method) -> Values:
         given[params[key].keyword] = params[key].parse(value.strip())
     defaults = {p.keyword: None if p.default is None else p.parse(str(p.default)) for p in method.params}
     return defaults | given
+
+
+def files_named(steps: Sequence[Step[Method]]) -> list[str]:
+    """The files that parameters name. They are inputs too."""
+    values = (step.values[p.keyword] for step in steps for p in step.method.params if p.kind == "file")
+    return [value for value in values if value is not None]

@@ -67,3 +67,9 @@ def parse_metrics(names: str | Iterable[str]) -> list[str]:
 
 def score(pair: Pair, names: Iterable[str]) -> dict[str, float | None]:
     return {name: METRICS[name].compute(pair) for name in names}
+
+
+def mean_score(values: Iterable[float | None]) -> float | None:
+    """The mean of the values that are not empty."""
+    present = [value for value in values if value is not None]
+    return sum(present) / len(present) if present else None

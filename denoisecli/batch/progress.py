@@ -1,0 +1,34 @@
+"""Progress bars. tqdm loads only when someone is watching."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from denoisecli.core.tiles import Progress
+
+
+@contextmanager
+def progress_bar(wanted: bool, total: int, by_tiles: bool) -> Iterator[Progress | None]:
+    """Yields `report(done, total)`. An image's passes each start the bar again."""
+    if not wanted or not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    unit = "tile" if by_tiles else "image"
+    with tqdm(total=None if by_tiles else total, unit=unit, leave=False, delay=0.5 if by_tiles else 0) as bar:
+
+        def report(done: int, total: int) -> None:
+            if done == 1 and by_tiles:
+                bar.n = bar.last_print_n = 0
+            bar.total = total
+            bar.update(max(done - bar.n, 0))
+
+        yield report
+
+
+def print_above_bar(line: str) -> None:
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(line, file=sys.stderr)
+    else:
+        sys.stderr.write(line + "\n")

@@ -1,0 +1,1 @@
+"""Comparisons: configs, the experiment grid, claims, baselines and the report."""

@@ -1,0 +1,173 @@
+"""The tasks of a bench: one image under one noise, scored or timed with each filter."""
+
+import os
+import re
+import statistics
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.batch.worker import Worker, failure_line
+from denoisecli.bench.crops import crop_png, interesting_region
+from denoisecli.bench.model import NONE, Size, Spec
+from denoisecli.bench.subjects import Subject
+from denoisecli.core.errors import DenoiseError, explain
+from denoisecli.core.image import Page, page_scales
+from denoisecli.core.spec import parse_spec
+from denoisecli.core.tiles import padded
+from denoisecli.filters import FILTERS
+from denoisecli.filters.windows import fold
+from denoisecli.io.document import Document
+from denoisecli.io.formats import FORMATS
+from denoisecli.io.writing import WriteOptions, check_fits, write_image
+from denoisecli.metrics import score
+from denoisecli.metrics.pair import Pair
+from denoisecli.noise import NOISES, add_to_pages, file_seed
+
+
+class Settings(NamedTuple):
+    metrics: Sequence[str]
+    seed: int
+    frames: int
+    repeats: int
+    folder: str
+    max_pixels: int
+    data_range: float | None
+
+
+class Trial(NamedTuple):
+    subject: Subject
+    noise: Spec
+    filters: Sequence[Spec]
+    with_crops: bool = False
+    size: Size | None = None  # time it at this size
+    warm_up: Sequence[Spec] = ()  # the filters that have not been timed yet
+
+    def image_stem(self, folder: str, method: Spec) -> str:
+        return os.path.join(folder, "images", folder_name(self.noise), folder_name(method), self.subject.stem)
+
+
+class Findings(NamedTuple):
+    scores: dict[Spec, dict[str, float | None]]
+    crops: dict[Spec | None, bytes]  # None is the clean image
+    failures: list[str]
+    constant_windows: float = 0.0
+
+
+class Timing(NamedTuple):
+    image: str
+    noise: Spec
+    filter: Spec
+    width: int
+    height: int
+    repeats: int
+    seconds: float
+    size: Size | None
+
+
+def folder_name(spec: Spec) -> str:
+    name = spec.text.replace("%", "pct").translate(str.maketrans(":,=", "__-"))
+    safe = re.sub(r"[^\w.+-]", "_", name)
+    if safe == name and len(name) <= 100:
+        return name
+    from zlib import crc32
+
+    return f"{safe[:100]}-{crc32(spec.meaning.encode(errors='replace')):08x}"
+
+
+def _prepare(settings: Settings, trial: Trial, worker: Worker) -> tuple[list[Page], list[Page], list[Page]]:
+    """The clean image, the noisy one, and the frames for stack filters, of which it is the first."""
+    subject = trial.subject
+    if subject.problem:
+        raise DenoiseError(subject.problem)
+    clean = worker.read(subject.path, settings.max_pixels).displayed_pages()
+    if subject.noisy_path:
+        noisy = worker.read_named(subject.noisy_path, settings.max_pixels).displayed_pages()
+        return _resized(clean, trial.size), _resized(noisy, trial.size), []
+    clean = _resized(clean, trial.size)
+    chain, seed = parse_spec(trial.noise.text, NOISES), file_seed(settings.seed, subject.name)
+    copies = settings.frames if any(method.stack for method in trial.filters) else 1
+    draws = [
+        add_to_pages(clean, chain, seed, worker.tiler, copy, settings.data_range)[0] for copy in range(copies)
+    ]
+    return clean, draws[0], [draw[0] for draw in draws]
+
+
+def _resized(pages: list[Page], size: Size | None) -> list[Page]:
+    """Cropped or extended by mirroring, so that the pixels keep their statistics."""
+    if size is None:
+        return pages
+    first = pages[0]
+    return [
+        Page(padded(first.pixels, (slice(0, size[1]), slice(0, size[0])), 0), first.model, peak=first.peak)
+    ]
+
+
+def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
+    try:
+        clean, noisy, frames = _prepare(settings, trial, worker)
+    except Exception as error:
+        return Findings({}, {}, [failure_line(trial.subject.path, error)])
+    findings = Findings({}, {}, [], _constant_share(clean[0]))
+    region, scale = interesting_region(clean[0]), page_scales(clean, settings.data_range)[0]
+    if trial.with_crops:
+        findings.crops[None] = crop_png(clean[0], region, scale)
+    for method in trial.filters:
+        try:
+            if method.stack and len(clean) > 1:
+                raise DenoiseError("a filter for several frames needs an image of one page")
+            chain = parse_spec(method.text, FILTERS)
+            pages = worker.runner(settings.data_range).run(frames if method.stack else noisy, chain)[0]
+            pair = Pair(
+                clean, pages, worker.tiler, noisy if "ief" in settings.metrics else None, settings.data_range
+            )
+            scores = score(pair, settings.metrics)
+            _save(pages, worker.locate(trial.image_stem(settings.folder, method)))
+            findings.scores[method] = scores
+            if trial.with_crops:
+                own = scale if pages[0].pixels.dtype == clean[0].pixels.dtype else page_scales(pages)[0]
+                findings.crops[method] = crop_png(pages[0], region, own)
+        except Exception as error:
+            findings.failures.append(f"{trial.subject.path}: {method.text}: {explain(error)}")
+    return findings
+
+
+def _save(pages: list[Page], stem: str) -> None:
+    document = Document("", pages)
+    kind = FORMATS["png" if all(page.peak is None for page in pages) else "tiff"]
+    try:
+        check_fits(document, kind, WriteOptions())
+    except DenoiseError:
+        kind = FORMATS["tiff"]
+    write_image(document, stem + kind.extensions[0], kind, WriteOptions())
+
+
+def _constant_share(page: Page) -> float:
+    data = padded(page.pixels, (slice(0, page.height), slice(0, page.width)), 1)
+    return float(np.mean(fold(data, 3, np.minimum) == fold(data, 3, np.maximum)))
+
+
+def time_trial(settings: Settings, trial: Trial, worker: Worker) -> tuple[list[Timing], list[str]]:
+    """The timings, and the failures."""
+    timings = []
+    try:
+        _, noisy, frames = _prepare(settings, trial, worker)
+        runner = worker.runner(settings.data_range)
+        for method in trial.filters:
+            if method == NONE:
+                continue
+            chain, laps = parse_spec(method.text, FILTERS), []
+            for _ in range(settings.repeats + (method in trial.warm_up)):
+                started = time.perf_counter()
+                runner.run(frames if method.stack else noisy, chain)
+                laps.append(time.perf_counter() - started)
+            seconds = float(f"{statistics.median(laps[-settings.repeats :]):.4g}")
+            sides = noisy[0].width, noisy[0].height
+            timings.append(
+                Timing(trial.subject.name, trial.noise, method, *sides, settings.repeats, seconds, trial.size)
+            )
+    except Exception as error:
+        return timings, [failure_line(trial.subject.path, error)]
+    return timings, []

@@ -1,0 +1,89 @@
+"""What the user sees on standard error, and streams that outlive a closed pipe."""
+
+import io
+import os
+import sys
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from denoisecli.batch.progress import print_above_bar
+from denoisecli.core.errors import DenoiseWarning
+from denoisecli.io.text import printable
+
+OK, GATE_FAILED, FAILED = 0, 1, 2
+
+
+@dataclass
+class Console:
+    quiet: bool = False
+    verbose: bool = False
+
+    def error(self, message: str) -> None:
+        self._say(f"error: {message}")
+
+    def failed(self, message: str) -> None:
+        self._say(f"failed: {message}")
+
+    def warn(self, message: str) -> None:
+        if not self.quiet:
+            self._say(f"warning: {message}")
+
+    def detail(self, message: str) -> None:
+        if self.verbose:
+            self._say(message)
+
+    def summary(self, seconds: float, *parts: tuple[int, str]) -> None:
+        """The first count always; the others unless they are zero."""
+        if not self.quiet:
+            shown = [f"{count} {what}" for index, (count, what) in enumerate(parts) if count or not index]
+            self._say(f"{', '.join(shown)} ({seconds:.1f} s)")
+
+    def _say(self, line: str) -> None:
+        print_above_bar(printable(line))
+
+
+console = Console()
+
+
+class _ForgivingStream(io.FileIO):
+    """After `| head` has had enough, output goes nowhere, and the run ends with its proper exit code."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
+            return super().write(data)
+
+
+def set_up_streams() -> None:
+    for name, descriptor in (("stdout", 1), ("stderr", 2)):
+        stream = getattr(sys, name)
+        if stream is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
+        elif stream.isatty():
+            stream.reconfigure(errors="backslashreplace")
+        elif stream is getattr(sys, f"__{name}__"):
+            raw = io.BufferedWriter(_ForgivingStream(descriptor, "w", closefd=False))
+            setattr(
+                sys, name, io.TextIOWrapper(raw, "utf-8", "backslashreplace", line_buffering=descriptor == 2)
+            )
+
+
+def route_warnings() -> None:
+    """Ours are shown. Libraries' are about what we check and report ourselves, so they need --verbose."""
+    import logging
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, DenoiseWarning):
+            console.warn(str(message))
+        else:
+            console.detail(f"{category.__name__}: {message}")
+
+    class Details(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            console.detail(f"{record.name}: {record.getMessage()}")
+
+    warnings.showwarning = show
+    logging.lastResort = Details(logging.WARNING)

@@ -1,0 +1,43 @@
+"""`denoisecli filter`."""
+
+from typing import Any
+
+import click
+
+from denoisecli.cli import options
+from denoisecli.cli.converting import convert_files
+from denoisecli.core.errors import DenoiseError
+from denoisecli.core.spec import files_named, parse_spec
+from denoisecli.filters import FILTERS
+from denoisecli.io.reading import read_sample
+
+
+@click.command("filter")
+@options.inputs
+@options.filter_option("The filter; repeat it, or use +, for a chain.  [default: auto]")
+@click.option("--stack", is_flag=True, help="Take all inputs as frames of one scene, and write one image.")
+@options.writing
+def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
+    """Remove noise from images.
+
+    An INPUT is a file, a folder (its tree is mirrored), a glob pattern, or - for standard input.
+    Without -f, each image's noise is identified and removed. `denoisecli list filters` shows the others.
+
+    \b
+    Examples:
+      denoisecli filter photos/ -o clean/
+      denoisecli filter photos/ -o clean/ -f auto:strength=0.7
+      denoisecli filter scan.tif -o out.tif -f chi-square:alpha=0.01
+      denoisecli filter burst/ --stack -o merged.png -f stack-median
+    """
+    spec = "+".join(filters) or ("stack-mean+auto" if stack else "auto")
+    chain = parse_spec(spec, FILTERS)
+    merging = [step.method.name for step in chain if step.method.stack]
+    if merging and not stack:
+        raise DenoiseError(f"{merging[0]} merges several frames of one scene, and needs --stack")
+    if stack and len(merging) != 1:
+        names = ", ".join(method.name for method in FILTERS if method.stack)
+        raise DenoiseError(f"--stack needs one filter that merges frames: {names}")
+    for path in files_named(chain):
+        read_sample(path)  # one error now, not one for every file
+    return convert_files(spec, stack=stack, other_inputs=files_named(chain), **settings)

@@ -1,0 +1,158 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from denoisecli.cli.console import console
+from denoisecli.io.formats import BY_EXTENSION, FORMATS
+from denoisecli.io.reading import DEFAULT_MAX_PIXELS
+from denoisecli.io.writing import DEFAULT_QUALITY, DEPTHS
+
+F = TypeVar("F", bound=Callable[..., Any])
+PATH = click.Path(allow_dash=True, readable=False)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def apply(function: F) -> F:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def completer(names: Callable[[], Iterable[str]], separator: str) -> Callable[..., list[CompletionItem]]:
+    """Completes the last name of a chain or a list."""
+
+    def complete(context: click.Context, parameter: click.Parameter, typed: str) -> list[CompletionItem]:
+        head, mark, tail = typed.rpartition(separator)
+        return [CompletionItem(head + mark + name) for name in names() if name.startswith(tail)]
+
+    return complete
+
+
+def _names_in(module: str, registry: str) -> Callable[[], list[str]]:
+    from importlib import import_module
+
+    return lambda: [entry.name for entry in getattr(import_module(f"denoisecli.{module}"), registry)]
+
+
+def _set_console(context: click.Context, parameter: click.Parameter, value: bool) -> None:
+    if value and parameter.name:
+        setattr(console, parameter.name, True)
+
+
+def finite(context: click.Context, parameter: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise click.BadParameter(f"{value} is not a finite number")
+    return value
+
+
+def _not_empty(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
+    if value == "":  # an unset shell variable, which would mean the current folder
+        raise click.BadParameter("the path is empty")
+    return value
+
+
+def _format_name(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
+    if value is None:
+        return None
+    if (kind := BY_EXTENSION.get("." + value.lower().lstrip("."))) is None:
+        raise click.BadParameter(f"choose from {', '.join(FORMATS)}")
+    return kind.name
+
+
+def path_option(*names: str, **settings: Any) -> Callable[[F], F]:
+    return click.option(*names, type=PATH, callback=_not_empty, **settings)
+
+
+def filter_option(help: str) -> Callable[[F], F]:
+    complete = completer(_names_in("filters", "FILTERS"), "+")
+    return click.option(
+        "-f", "--filter", "filters", metavar="SPEC", multiple=True, help=help, shell_complete=complete
+    )
+
+
+def noise_option(help: str) -> Callable[[F], F]:
+    complete = completer(_names_in("noise", "NOISES"), "+")
+    return click.option(
+        "-n", "--noise", "noises", metavar="SPEC", multiple=True, help=help, shell_complete=complete
+    )
+
+
+def metrics_option(help: str) -> Callable[[F], F]:
+    complete = completer(_names_in("metrics", "METRICS"), ",")
+    return click.option("-m", "--metrics", metavar="LIST", multiple=True, help=help, shell_complete=complete)
+
+
+def seed_option(default: int | None) -> Callable[[F], F]:
+    help = "Each file's noise follows from this and its relative path.  [default: 0]"
+    return click.option("--seed", metavar="N", type=click.IntRange(0, 2**63 - 1), default=default, help=help)
+
+
+verbosity = together(
+    click.option(
+        "-q", "--quiet", is_flag=True, expose_value=False, callback=_set_console, help="Print only errors."
+    ),
+    click.option(
+        "-v",
+        "--verbose",
+        is_flag=True,
+        expose_value=False,
+        callback=_set_console,
+        help="Print a line per file.",
+    ),
+)
+inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
+csv = path_option("--csv", metavar="FILE", help="Write a row per file; - is standard output.")
+data_range = click.option(
+    "--data-range",
+    metavar="X",
+    type=click.FloatRange(0, min_open=True),
+    callback=finite,
+    help="The value of white, such as 4095 for 12 bits stored in 16.",
+)
+running = together(
+    click.option(
+        "--max-pixels",
+        metavar="N",
+        type=click.IntRange(1),
+        default=DEFAULT_MAX_PIXELS,
+        show_default=True,
+        help="Refuse a file that claims more, over all its frames.",
+    ),
+    click.option(
+        "-j", "--jobs", metavar="N", type=click.IntRange(1, 1024), help="Cores to use.  [default: all]"
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."),
+    verbosity,
+)
+writing = together(
+    path_option("-o", "--output", metavar="PATH", help="A folder, an image file, or - for standard output."),
+    click.option("--in-place", is_flag=True, help="Allow outputs to replace their inputs."),
+    click.option("--skip-existing", is_flag=True, help="Leave existing outputs alone, to resume a run."),
+    click.option(
+        "--format",
+        metavar="NAME",
+        callback=_format_name,
+        shell_complete=completer(lambda: FORMATS, ","),
+        help=f"Convert to {', '.join(FORMATS)}.",
+    ),
+    click.option(
+        "--quality",
+        metavar="N",
+        type=click.IntRange(1, 100),
+        help=f"JPEG and WebP quality.  [default: {DEFAULT_QUALITY}]",
+    ),
+    click.option(
+        "--depth", type=click.Choice(list(DEPTHS)), help="Convert the data range to this sample type."
+    ),
+    click.option("--drop-alpha", is_flag=True, help="Discard transparency."),
+    data_range,
+    csv,
+    running,
+)

@@ -1,0 +1,51 @@
+"""Bare arrays to pages and back."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from denoisecli.core.errors import DenoiseError
+from denoisecli.core.image import Array, Page
+
+
+class Layout(NamedTuple):
+    """How an array was arranged."""
+
+    leading: tuple[int, ...]
+    channel_axis: int | None  # counted from the end
+    dtype: np.dtype[Any]
+
+    def join(self, pages: Sequence[Page]) -> Array:
+        planes = [np.atleast_3d(page.to_array()) for page in pages]
+        array = (np.stack(planes) if len(planes) > 1 else planes[0][None]).astype(self.dtype, copy=False)
+        array = array.reshape(self.leading + array.shape[1:])
+        return array[..., 0] if self.channel_axis is None else np.moveaxis(array, -1, self.channel_axis)
+
+
+def split(
+    given: Array | Sequence[Array], channel_axis: int | str | None, stack: bool = False
+) -> tuple[list[Page], Layout]:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise DenoiseError("the frames differ in size") from None
+    if array.ndim < 2 or array.size == 0:
+        raise DenoiseError(f"an image needs a height and a width (got shape {array.shape})")
+    axis = guess_channel_axis(array.shape, stack) if isinstance(channel_axis, str) else channel_axis
+    if axis is not None and (array.ndim < 3 or not -array.ndim <= axis < array.ndim):
+        raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
+    moved = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+    layout = Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
+    binary = array.dtype == bool
+    planes = (moved.astype(np.uint8) if binary else moved).reshape(-1, *moved.shape[-3:])
+    return [Page.from_array(plane, peak=1 if binary else None) for plane in planes], layout
+
+
+def guess_channel_axis(shape: tuple[int, ...], stack: bool = False) -> int | None:
+    """For a bare array: the last axis is channels if it is short, or is the shortest of three."""
+    if len(shape) < 3:
+        return None
+    if stack:
+        return -1 if len(shape) > 3 else None
+    return -1 if shape[-1] <= 4 or (len(shape) == 3 and shape[-1] < min(shape[:2])) else None

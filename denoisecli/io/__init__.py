@@ -1,0 +1,1 @@
+"""Files to images with their metadata and back; atomic writes; tables."""

@@ -1,0 +1,1 @@
+"""A module per file format, each with `read(file, admit)` and `write(document, file, quality)`."""

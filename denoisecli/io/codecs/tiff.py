@@ -1,0 +1,10 @@
+"""TIFF, through tifffile.
+
+Each directory is written back with its own tags, in its own place. ImageJ and OME descriptions then stay
+true without being understood.
+"""
+
+from denoisecli.io.codecs.tiff_reading import read
+from denoisecli.io.codecs.tiff_writing import write
+
+__all__ = ["read", "write"]
