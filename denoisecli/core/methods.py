@@ -42,8 +42,9 @@ class Filter(Method):
     estimate: Callable[[Tile, Values], Values] | None = None
     # Given the whole plane, returns the keywords for `apply`, so that tiles cannot change them.
     prepare: Callable[[Tile, Values], Values] | None = None
-    # In place of `apply`: each looks at the image so far and names the spec to run next, if any.
-    stages: tuple[Callable[[Tile, Values], str | None], ...] = ()
+    # In place of `apply`: each sees the image so far and whether an earlier stage has changed it,
+    # and names the spec to run next, if any.
+    stages: tuple[Callable[[Tile, Values, bool], str | None], ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,7 +74,7 @@ class Runner(NamedTuple):
         resolved: Chain = []
         for choose in step.method.stages:
             whole = Tile(fill_holes(page.pixels)[0], 0, scale, self.tiler)
-            spec = choose(whole, step.absolute_values(scale.span))
+            spec = choose(whole, step.absolute_values(scale.span), bool(resolved))
             for chosen in parse_spec(spec, self.filters) if spec else []:
                 page, steps = self._filter_page(page, scale, chosen)
                 resolved += steps

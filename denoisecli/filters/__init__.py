@@ -3,9 +3,13 @@
 from denoisecli.core.methods import Filter
 from denoisecli.core.registry import Registry
 from denoisecli.filters import (
+    auto,
     averages,
+    bm3d,
     chi_square,
+    established,
     histeq,
+    impulse,
     lee,
     multiresolution,
     nfpca,
@@ -22,6 +26,10 @@ FILTERS = Registry(
         Filter(
             name="none", summary="Copies the image, for converting formats.", apply=lambda tile: tile.data
         ),
+        *auto.FILTERS,
+        *bm3d.FILTERS,
+        *impulse.FILTERS,
+        *established.FILTERS,
         *order_statistics.FILTERS,
         *averages.FILTERS,
         *chi_square.FILTERS,

@@ -165,3 +165,87 @@ def total(typing: Any, a: Any) -> Definition:
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return _lanewise((a,), emit, a.element)
+
+
+@_operation
+def tagged(typing: Any, values: Any, first_tag: Any, tag_mask: Any) -> Definition:
+    """Sort keys for non-negative float32: their bits, which order as they do, with consecutive tags at the bottom."""
+    keys = Vector(types.uint32, values.lanes)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_value_type(keys)
+        first, mask = (_spread(context, builder, arguments[i], signature.args[i], keys) for i in (1, 2))
+        tags = builder.add(first, ir.Constant(kind, list(range(keys.lanes))))
+        return builder.or_(builder.and_(builder.bitcast(arguments[0], kind), builder.not_(mask)), tags)
+
+    return keys(values, first_tag, tag_mask), generate
+
+
+@_operation
+def insert_sorted(typing: Any, keys: Any, key: Any) -> Definition:
+    """Ascending unsigned keys with one more in its place, and the largest dropped. It has no branch."""
+
+    def emit(builder: Any, vector: Vector, keys: Any, key: Any) -> Any:
+        order = ir.Constant(
+            ir.VectorType(ir.IntType(32), vector.lanes), [vector.lanes, *range(vector.lanes - 1)]
+        )
+        before = builder.shuffle_vector(keys, ir.Constant(keys.type, None), order)
+        entering = builder.select(builder.icmp_unsigned(">", before, key), before, key)
+        return builder.select(builder.icmp_unsigned("<", entering, keys), entering, keys)
+
+    return _lanewise((keys, key), emit)
+
+
+@_operation
+def last(typing: Any, a: Any) -> Definition:
+    return _lanewise(
+        (a,),
+        lambda builder, vector, a: builder.extract_element(a, ir.IntType(32)(vector.lanes - 1)),
+        a.element,
+    )
+
+
+@_operation
+def transform(
+    typing: Any, source: Any, start: Any, stride: Any, matrices: Any, target: Any, place: Any
+) -> Definition:
+    """Store M P Mᵀ at `place`, for the 8×8 float32 patch P. `matrices` holds M and then Mᵀ."""
+    row = Vector(types.float32, 8)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        source, matrices, target = (
+            context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 3, 4)
+        )
+        start, stride, place = (
+            context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2, 5)
+        )
+        number, pointer = context.get_value_type(types.intp), context.get_value_type(row).as_pointer()
+
+        def at(array: Any, index: Any) -> Any:
+            return builder.gep(array, [index])
+
+        def combine(scalars: Any, rows: list[Any]) -> Any:
+            total = None
+            for k, vector in enumerate(rows):
+                weight = _spread(context, builder, builder.load(at(scalars, number(k))), types.float32, row)
+                operands = weight, vector, total
+                total = (
+                    _call(builder, "llvm.fmuladd.v8f32", vector.type, *operands)
+                    if k
+                    else builder.fmul(weight, vector)
+                )
+            return total
+
+        columns = [
+            builder.load(builder.bitcast(at(matrices, number(64 + 8 * k)), pointer), align=1)
+            for k in range(8)
+        ]
+        across = [
+            combine(at(source, builder.add(start, builder.mul(stride, number(i)))), columns) for i in range(8)
+        ]
+        for i, result in enumerate([combine(at(matrices, number(8 * i)), across) for i in range(8)]):
+            builder.store(
+                result, builder.bitcast(at(target, builder.add(place, number(8 * i))), pointer), align=1
+            )
+
+    return types.void(source, start, stride, matrices, target, place), generate

@@ -1,0 +1,59 @@
+"""`denoisecli estimate`."""
+
+import time
+from functools import partial
+
+import click
+
+from denoisecli.batch.discover import discover
+from denoisecli.batch.estimating import Estimate, estimate_file
+from denoisecli.batch.executor import Executor
+from denoisecli.batch.guard import Guard
+from denoisecli.cli import options
+from denoisecli.cli.console import FAILED, OK, console
+from denoisecli.io.reading import STREAM
+from denoisecli.io.tables import aligned, write_csv
+
+
+@click.command("estimate")
+@options.inputs
+@options.csv
+@options.data_range
+@options.running
+def command(
+    inputs: tuple[str, ...],
+    csv: str | None,
+    data_range: float | None,
+    max_pixels: int,
+    jobs: int | None,
+    scheduler: str | None,
+) -> int:
+    """Say what noise images have, and which filter `auto` would use.
+
+    \b
+    Examples:
+      denoisecli estimate photo.jpg
+      denoisecli estimate photos/ --csv noise.csv
+    """
+    started = time.perf_counter()
+    found = discover(inputs)
+    paths = [source.path for source in found.sources]
+    Guard(paths).claim_table(csv, "--csv")
+    work = partial(estimate_file, max_pixels, data_range)
+    rows = []
+    for result in Executor(jobs, scheduler, not console.quiet).run(work, found.sources, paths[:1]):
+        if isinstance(result, str):
+            console.error(result)
+        else:
+            rows.append(result)
+    if csv:
+        write_csv(csv, Estimate._fields, rows)
+    if rows and csv != STREAM:
+        shown = [
+            (row.input, row.kind, row.channel_sigmas, row.impulse_density, row.suggested) for row in rows
+        ]
+        click.echo(aligned(Estimate._fields[:5], shown))
+    failed = len(paths) - len(rows)
+    others = found.passed_over, "passed over as hidden or not images"
+    console.summary(time.perf_counter() - started, (len(rows), "measured"), (failed, "failed"), others)
+    return FAILED if failed else OK

@@ -1,0 +1,144 @@
+"""Finds out whether an image has impulses, of which kind, and how many.
+
+An impulse strikes a pixel whatever its neighbours are. So pixels are chosen by their neighbours alone, and
+among the chosen, the share of outliers is the density.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.core.image import Array
+from denoisecli.core.tiles import Tile
+from denoisecli.filters.identify.patches import nominal_range
+from denoisecli.filters.windows import select
+
+MOST_SAMPLES = 300_000
+# Above this share at one extreme, hardly a pixel has eight neighbours that are not at it.
+MOSTLY = 0.55
+# Fewer outliers than this are specks of the picture itself.
+FEWEST_HITS = 10
+# Looking for random impulses costs some fine detail, which fewer than this share do not repay.
+FEWEST_RANDOM = 0.003
+# Below this brightness and density, bright points are taken for stars or fluorescent spots.
+NIGHT, STARS = 0.15, 0.02
+
+
+class Impulses(NamedTuple):
+    kind: str  # fixed or random
+    amount: float
+    salt: float = 0.5
+
+
+class Sample(NamedTuple):
+    """Pixels spread over the image with their surroundings, as shares of the nominal range."""
+
+    centre: Array
+    neighbours: Array  # 8 × pixels
+    outer: Array  # the rest of the 7×7 window
+
+
+def _sample(data: Array, black: float, span: float) -> Sample:
+    step = int((data.size / MOST_SAMPLES) ** 0.5) + 1
+    rows, columns = (np.arange(0, length, step) for length in data.shape[:2])
+    offsets = sorted(np.ndindex(7, 7), key=lambda offset: max(abs(offset[0] - 3), abs(offset[1] - 3)))
+    window = np.empty((49, len(rows) * len(columns) * data.shape[2]), np.float32)
+    for layer, (y, x) in zip(window, offsets, strict=True):
+        # Wrapped, since a mirror would make a border pixel its own neighbour.
+        values = data[np.ix_((rows + y - 3) % data.shape[0], (columns + x - 3) % data.shape[1])]
+        layer[:] = (values.ravel() - np.float64(black)) / span
+    return Sample(window[0], window[1:9], window[9:])
+
+
+def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) -> Impulses | None:
+    data = image.data
+    black, white = nominal_range(image)
+    low, high = float(data.min()), float(data.max())
+    if min(data.shape[:2]) < 4 or low == high:
+        return None
+    sample = _sample(data, black, white - black)
+    night = spare_stars and np.median(sample.centre) < NIGHT
+    if kind != "random":
+        ends = [np.float32((end - black) / (white - black)) for end in (low, high)]
+        densities = [_fixed_density(sample, end) for end in ends]
+        if night and not densities[0] and 0 < densities[1] < STARS:
+            return None
+        # Salt on white paper cannot be measured. It is taken to be as dense as the pepper.
+        pepper, salt = (
+            own or (max(densities) if np.mean(sample.centre == end) > MOSTLY else 0.0)
+            for own, end in zip(densities, ends, strict=True)
+        )
+        if pepper + salt:
+            return Impulses("fixed", min(pepper + salt, 1), salt / (pepper + salt))
+    if kind != "fixed" and (amount := _random_density(sample)) > (STARS if night else FEWEST_RANDOM):
+        return Impulses("random", amount)
+    return None
+
+
+def _fixed_density(sample: Sample, extreme: np.float32) -> float:
+    """The share of pixels at exactly this value, where their neighbours are all far from it."""
+    distance, gaps = np.abs(sample.centre - extreme), np.abs(sample.neighbours - extreme)
+    overall = float(np.mean(distance == 0))
+    if overall > MOSTLY:
+        return overall if _survivors_form_a_picture(sample, distance, gaps) else 0.0
+    # Photon counts can be so few that the next level up is already far. Two levels are a drawing.
+    next_level = float(distance[distance > 0].min(initial=1))
+    next_level = next_level if next_level < 0.6 else 0.0
+    gap = gaps.min(axis=0)
+    usable = gap >= max(0.15, 1.01 * next_level)
+    # Under grain, only the pixels furthest from the extreme tell an impulse from a clipped value.
+    for share in (0.0, 0.5, 0.9) if usable.any() else ():
+        chosen = usable & (gap >= np.quantile(gap[usable], share))
+        count, hits = int(np.count_nonzero(chosen)), int(np.count_nonzero(distance[chosen] == 0))
+        # Clipped grain and fine texture reach the extreme too, but more often they come near it.
+        near_misses = np.count_nonzero(distance[chosen] <= np.maximum(0.6 * gap[chosen], next_level)) - hits
+        if hits < max(FEWEST_HITS, 3 * near_misses):
+            continue
+        rough = hits / count
+        # The dots of text stay near other ink; those of a dither avoid each other. Impulses do neither.
+        alone, touching = chosen & (sample.outer != extreme).all(axis=0), (gaps == 0).sum(axis=0) == 1
+        for group in (alone, touching):
+            expected = rough * np.count_nonzero(group)
+            if np.count_nonzero(distance[group] == 0) < min(0.6 * expected, expected - 2.5 * expected**0.5):
+                return 0.0
+        # Dense impulses leave few pixels to choose. The share in the whole image is then the more precise
+        # figure, unless true black or white has clearly raised it.
+        return overall if overall < rough + 3 * (rough * (1 - rough) / count) ** 0.5 else rough
+    return 0.0
+
+
+def _survivors_form_a_picture(sample: Sample, distance: Array, gaps: Array) -> bool:
+    """Is a mostly black image a picture under dense pepper, or things on a black ground?
+
+    Survivors of impulses resemble their neighbours, and are no likelier to have one than any other pixel.
+    """
+    alive, beside = distance > 0, gaps[4] > 0
+    both = alive & beside
+    if np.count_nonzero(both) < FEWEST_HITS or np.mean(both) > 1.3 * np.mean(alive) * np.mean(beside):
+        return False
+    a, b = sample.centre[both], sample.neighbours[4][both]
+    return bool(np.mean(np.square(a - b)) < np.var(a))
+
+
+def _random_density(sample: Sample) -> float:
+    """Random values show as a level floor under the narrow peak of the prediction errors."""
+    centre, expected = sample.centre, np.mean(select(list(sample.neighbours), (3, 4)), axis=0)
+    roughness = sum(np.abs(ring - expected).mean(axis=0) for ring in (sample.neighbours, sample.outer))
+    calm = (roughness <= np.quantile(roughness, 0.3)) & (expected >= 0) & (expected <= 1)
+    expected, centre = expected[calm], centre[calm]
+    error = np.abs(centre - expected)
+    inside = (centre > centre.min(initial=1)) & (
+        centre < centre.max(initial=0)
+    )  # clipped grain piles up at the ends
+
+    def density(nearest: float, furthest: float, counted: Array | bool = True) -> tuple[float, int]:
+        room = sum(
+            np.clip(reach - nearest, 0, furthest - nearest).sum() for reach in (expected, 1 - expected)
+        )
+        hits = int(np.count_nonzero((error >= nearest) & (error < furthest) & counted))
+        return hits / max(float(room), 1e-9), hits
+
+    (peak, _), (near, _), (far, hits) = density(0, 0.05), density(0.25, 0.4, inside), density(0.4, 1, inside)
+    if hits < FEWEST_HITS or near > 1.8 * far or peak < 4 * far:
+        return 0.0
+    return min(density(0.3, 1, inside)[0], 0.9)
