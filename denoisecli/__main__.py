@@ -1,5 +1,6 @@
 """The program's entry: `denoisecli` and `python -m denoisecli`."""
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -10,9 +11,14 @@ def main() -> NoReturn:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
+        gc.disable()  # importing makes many objects and no garbage
         from denoisecli.cli.main import run
 
-        sys.exit(run(sys.argv[1:]))
+        gc.freeze()
+        gc.enable()
+        code = run(sys.argv[1:])
+        gc.freeze()  # spares the exit a last collection
+        sys.exit(code)
     except KeyboardInterrupt:
         if atomic := sys.modules.get("denoisecli.io.atomic"):
             atomic.remove_temporary_files()

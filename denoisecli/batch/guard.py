@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from denoisecli.core.errors import DenoiseError
+from denoisecli.io.formats import format_of_name
 from denoisecli.io.reading import STREAM
 
 
@@ -16,13 +17,13 @@ def identity(path: str) -> int | None:
         status = os.fstat(0) if path == STREAM else os.stat(path)
     except (OSError, ValueError):
         return None
-    return status.st_dev << 128 | status.st_ino if stat.S_ISREG(status.st_mode) else None
+    return hash((status.st_dev, status.st_ino)) if stat.S_ISREG(status.st_mode) else None
 
 
 class Guard:
     def __init__(self, inputs: Iterable[str]) -> None:
         self._inputs = set(map(identity, inputs)) - {None}
-        self._claimed: dict[str, str] = {}
+        self._claimed: dict[int, str] = {}
         self._real_folder = lru_cache(maxsize=64)(os.path.realpath)
 
     def is_input(self, path: str) -> bool:
@@ -45,8 +46,6 @@ class Guard:
 
     def claim_table(self, path: str | None, flag: str) -> None:
         """A table never replaces an image: `--csv *.png` has the shell put one in the table's place."""
-        from denoisecli.io.formats import format_of_name
-
         if path is None:
             return
         self.claim(path, flag)
@@ -55,9 +54,10 @@ class Guard:
                 f"{path}: {flag} needs a name for its table, and this is an image's or a folder's"
             )
 
-    def _place(self, path: str) -> str:
+    def _place(self, path: str) -> int:
+        """A hash, to keep a long batch small. A collision could only refuse a good plan."""
         if path == STREAM:
-            return path
+            return 0
         folder, name = os.path.split(os.path.realpath(path) if os.path.islink(path) else path)
         place = os.path.join(self._real_folder(folder), name)
-        return place.casefold() if sys.platform in ("darwin", "win32") else place
+        return hash(place.casefold() if sys.platform in ("darwin", "win32") else place)

@@ -15,8 +15,11 @@ def progress_bar(wanted: bool, total: int, by_tiles: bool) -> Iterator[Progress 
         return
     from tqdm import tqdm
 
+    tqdm.monitor_interval = 0  # its thread could hold a lock when the batch forks
     unit = "tile" if by_tiles else "image"
-    with tqdm(total=None if by_tiles else total, unit=unit, leave=False, delay=0.5 if by_tiles else 0) as bar:
+    with tqdm(
+        total=None if by_tiles else total, unit=unit, leave=False, miniters=1, delay=0.5 if by_tiles else 0
+    ) as bar:
 
         def report(done: int, total: int) -> None:
             if done == 1 and by_tiles:

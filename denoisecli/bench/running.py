@@ -70,7 +70,9 @@ def run_bench(config: Config, subjects: Sequence[Subject], settings: Settings, e
         results.failures += findings.failures
     timed = list(_timing_trials(config, [subject for subject in subjects if subject.name not in failed]))
     # On one core, so that a time means the same on a laptop and a server.
-    for timings, failures in executor._replace(jobs=1).run(partial(time_trial, settings), timed, alone=True):
+    for timings, failures in executor._replace(jobs=1, scheduler=None).run(
+        partial(time_trial, settings), timed
+    ):
         results.timings += timings
         results.failures += failures
     results.failures = list(dict.fromkeys(results.failures))

@@ -124,9 +124,9 @@ def store(values: Array, target: Array, limits: Scale) -> None:
     """Put computed values into an image: rounded to nearest and clipped, never wrapped."""
     if values.dtype.kind == "f" and values.dtype != target.dtype:
         exact = values if target.dtype.itemsize < 4 else values.astype(np.float64, copy=False)
-        if target.dtype.kind != "f":
-            exact = np.rint(exact)
         values = np.clip(exact, *limits)
+        if target.dtype.kind != "f":
+            np.rint(values, out=values)
     elif values.dtype.kind != "f" and (values.dtype != target.dtype or limits != type_limits(target.dtype)):
         values = np.clip(values.astype(np.float64), *limits)
     target[...] = values

@@ -122,3 +122,8 @@ class Tile(NamedTuple):
 
 def trim(array: Array, margin: int) -> Array:
     return array[margin : array.shape[0] - margin, margin : array.shape[1] - margin]
+
+
+# glibc hands freed memory back to the system until it has seen one large block freed. Each strip's
+# temporaries would then be page-faulted in anew, which costs more than the arithmetic on them.
+np.empty(1 << 24, np.uint8)

@@ -46,7 +46,9 @@ def binomial_sum(data: Array) -> Array:
 
 def binomial(tile: Tile, mean: float) -> Array:
     total = binomial_sum(tile.data.astype(windows.sum_type(tile.data.dtype, 16)))
-    return total * (1 / 16) - mean
+    if mean or total.dtype.kind == "f":
+        return total / 16 - mean
+    return ((total + 7 + (total >> 4 & 1)) >> 4).astype(tile.data.dtype)  # halves go to the even neighbour
 
 
 FILTERS = (

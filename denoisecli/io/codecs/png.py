@@ -8,12 +8,12 @@ from contextlib import suppress
 from fractions import Fraction
 from typing import BinaryIO, NamedTuple
 
-import imagecodecs
 import numpy as np
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
-from denoisecli.io.codecs.png_chunks import assemble, body, chunks, compress, is_intact, pack
+from denoisecli.io.codecs.png_chunks import assemble, body, chunks, is_intact, pack
+from denoisecli.io.codecs.png_stream import compress, decode
 from denoisecli.io.document import Admit, Document
 from denoisecli.io.exif import orientation_and_dpi
 
@@ -73,7 +73,7 @@ def read(file: BinaryIO, admit: Admit) -> Document:
     if any(name == b"acTL" for name, _ in found):
         arrays = _read_animation(document, found, admit, width * height, depth)
     else:
-        arrays = [imagecodecs.png_decode(assemble(chunk for name, chunk in found if name in PIXELS))]
+        arrays = [decode([(name, chunk) for name, chunk in found if name in PIXELS])]
     document.pages = [Page.from_array(array) for array in arrays]
     # A palette's ICC profile is for RGB, and would be invalid on a grey image.
     if colour_type == PALETTE and not document.icc:
