@@ -22,7 +22,8 @@ Command = Sequence[str | Path]
 # A process inherits its parent's peak memory, so the command is started from a small one.
 _MEASURE = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == 'darwin' else 1024))"
+    "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss;"
+    "print(peak * (1 if sys.platform == 'darwin' else 1024))"
 )
 
 

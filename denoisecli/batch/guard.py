@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
+
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.formats import format_of_name
 from denoisecli.io.reading import STREAM
@@ -22,12 +24,15 @@ def identity(path: str) -> int | None:
 
 class Guard:
     def __init__(self, inputs: Iterable[str]) -> None:
-        self._inputs = set(map(identity, inputs)) - {None}
+        self._inputs = np.sort(np.fromiter((i for i in map(identity, inputs) if i is not None), np.int64))
         self._claimed: dict[int, str] = {}
         self._real_folder = lru_cache(maxsize=64)(os.path.realpath)
 
     def is_input(self, path: str) -> bool:
-        return path != STREAM and identity(path) in self._inputs
+        if path == STREAM or (wanted := identity(path)) is None:
+            return False
+        place = np.searchsorted(self._inputs, wanted)
+        return wanted in self._inputs[place : place + 1]
 
     def owner(self, path: str) -> str | None:
         return self._claimed.get(self._place(path))

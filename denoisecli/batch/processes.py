@@ -1,4 +1,4 @@
-"""Runs a long batch on forked processes. Threads lose a fifth of the time on small images to Python's lock."""
+"""Runs a long batch on forked processes. On small images, threads lose much to Python's lock."""
 
 import ctypes
 import os
@@ -53,8 +53,8 @@ def run_on_processes(
             feed(child)
         due = len(tasks) - 1
         while due:
-            for child in wait(children):
-                assert isinstance(child, Connection)
+            ready = wait(children)
+            for child in (child for child in children if child in ready):
                 try:
                     index, outcome = child.recv()
                     feed(child)

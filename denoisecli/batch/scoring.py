@@ -60,8 +60,8 @@ def score_pair(scoring: Scoring, task: tuple[Pairing, str | None], worker: Worke
         warnings = [f"{test}: {text}" for text in _warnings(pair, values)]
         if scoring.data_range is None and _looks_like_twelve_bits(reference):
             warnings.append(
-                f"{pairing.reference}: a 16-bit image that never exceeds {TWELVE_BITS}, so PSNR is 24 dB too kind;"
-                f" set --data-range {TWELVE_BITS}"
+                f"{pairing.reference}: a 16-bit image that never exceeds {TWELVE_BITS},"
+                f" so PSNR is 24 dB too kind; set --data-range {TWELVE_BITS}"
             )
         return Scores(pairing.reference, test, pair.data_range, values, warnings)
     except Exception as error:

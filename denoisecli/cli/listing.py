@@ -109,7 +109,8 @@ def _markdown(listed: dict[str, list[Entry]]) -> Iterator[str]:
         yield f"## {kind.capitalize()}\n"
         for entry in group:
             source = f" From {entry.citation}." if entry.citation else ""
-            yield f"### {', '.join(f'`{name}`' for name in (entry.name, *entry.aliases))}\n\n{entry.summary}{source}\n"
+            names = ", ".join(f"`{name}`" for name in (entry.name, *entry.aliases))
+            yield f"### {names}\n\n{entry.summary}{source}\n"
             if entry.params:
                 yield "| Parameter | Default | Meaning | Allowed |\n|---|---|---|---|"
                 yield from (f"| `{p.name}` | {_default(p)} | {p.help} | {p.allowed} |" for p in entry.params)

@@ -29,7 +29,7 @@ def cut(height: int, width: int, rows: int, columns: int) -> list[Region]:
 def mirrored(indices: Array, length: int) -> Array:
     """Indices reflected into range, edge pixel included, however far outside they lie."""
     folded = indices % (2 * length)
-    return np.minimum(folded, 2 * length - 1 - folded)
+    return np.asarray(np.minimum(folded, 2 * length - 1 - folded))
 
 
 def padded(source: Array, region: Region, margin: int) -> Array:

@@ -41,7 +41,7 @@ def _choose_for_grain(image: Tile, values: Values, inpainted: bool) -> str | Non
 FILTERS = (
     Filter(
         name="auto",
-        summary="Identifies each image's noise and removes it with impulse and bm3d. Leaves a clean image alone.",
+        summary="Identifies the noise and removes it with impulse and bm3d. Leaves a clean image alone.",
         params=(Param("strength", "float", 1, "below 1 keeps more grain; above 1 smooths more", high=10),),
         stages=(_choose_for_impulses, _choose_for_grain),
         colour=True,

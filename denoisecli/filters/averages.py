@@ -48,7 +48,8 @@ def binomial(tile: Tile, mean: float) -> Array:
     total = binomial_sum(tile.data.astype(windows.sum_type(tile.data.dtype, 16)))
     if mean or total.dtype.kind == "f":
         return total / 16 - mean
-    return ((total + 7 + (total >> 4 & 1)) >> 4).astype(tile.data.dtype)  # halves go to the even neighbour
+    rounded: Array = (total + 7 + (total >> 4 & 1)) >> 4  # halves go to the even neighbour
+    return rounded.astype(tile.data.dtype)
 
 
 FILTERS = (

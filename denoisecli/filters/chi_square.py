@@ -15,7 +15,7 @@ from denoisecli.filters.common import KAREEM, SIZE, half_size
 
 @cache
 def critical_value(alpha: float, degrees: int) -> float:
-    """The χ² with upper tail `alpha`. At even degrees the tail is a finite sum, which saves importing SciPy."""
+    """The χ² with upper tail `alpha`. At even degrees the tail is a finite sum, so SciPy is not needed."""
 
     def tail(x: float) -> float:
         return sum(math.exp(k * math.log(x / 2) - x / 2 - math.lgamma(k + 1)) for k in range(degrees // 2))

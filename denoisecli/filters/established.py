@@ -84,8 +84,8 @@ def wavelet(tile: Tile, sigma: float, wavelet: str) -> Array:
     from skimage.restoration import denoise_wavelet
 
     def denoise(data: Array) -> Array:
-        extended = np.pad(data, 32, "symmetric")  # room for four levels, also in a tiny image
-        return trim(denoise_wavelet(extended, 1.0, wavelet, wavelet_levels=4, rescale_sigma=False), 32)
+        extended = np.pad(data, 64, "symmetric")  # room for four levels, also in a tiny image
+        return trim(denoise_wavelet(extended, 1.0, wavelet, wavelet_levels=4, rescale_sigma=False), 64)
 
     return _in_sigmas(tile, sigma, denoise)
 

@@ -25,7 +25,7 @@ class Pass(NamedTuple):
     def run(
         self, planes: Array, variances: Array, pilot: Array | None = None, places: list[Array] | None = None
     ) -> Array:
-        """Channels × height × width in float32. With a pilot estimate it is Wiener's filter, else thresholding."""
+        """Channels × height × width in float32. Wiener's filter if there is a pilot, else thresholding."""
         from denoisecli.filters.kernels.collaborative import filter_tile
         from denoisecli.filters.kernels.matching import searchable
 

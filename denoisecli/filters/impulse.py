@@ -59,7 +59,7 @@ def impulse(image: Tile, kind: str, amount: float | None, salt: float | None) ->
         if kind == "random"
         else _marks(image, kind, amount or 0, 0.5 if salt is None else salt, white - black)
     )
-    few = marks is not None and np.count_nonzero(marks) < inpainting.FEW * marks.size
+    few = marks is not None and int(np.count_nonzero(marks)) < inpainting.FEW * marks.size
     unit = max(white - black, limits.span / 4) / 255
     result = data.copy()
 

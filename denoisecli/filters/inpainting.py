@@ -34,7 +34,8 @@ def _sparsified(planes: Array, threshold: float) -> Array:
 def fill(planes: Array, damaged: Array, few: bool) -> Array:
     known = (~damaged).astype(np.float32)
     # The nearest known samples decide; wider windows speak only where the narrower are empty.
-    total, weight = 1e-12 * planes.mean(axis=(1, 2), keepdims=True), np.float32(1e-12)
+    weight: Array = np.full((1, 1, 1), 1e-12, np.float32)
+    total = weight * planes.mean(axis=(1, 2), keepdims=True)
     for sigma, voice in ((0.6, 1), (1.2, 0.05), (2.4, 0.002), (5, 1e-4))[: 2 if few else None]:
         total, weight = total + voice * _blur(planes * known, sigma), weight + voice * _blur(known, sigma)
     current = previous = np.where(damaged, total / weight, planes)

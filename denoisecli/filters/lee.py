@@ -69,7 +69,7 @@ FILTERS = (
     Filter(
         name="lee",
         aliases=("mmse",),
-        summary="Smooths flat areas and leaves edges, by local variance. If multiplicative, sigma is that at white.",
+        summary="Smooths flat areas and leaves edges, by local variance.",
         citation="Lee 1980",
         params=(
             SIZE,
@@ -78,7 +78,7 @@ FILTERS = (
                 "model",
                 "choice",
                 "additive",
-                "multiplicative is for speckle",
+                "multiplicative is for speckle; sigma is then the noise at white",
                 choices=("additive", "multiplicative"),
             ),
         ),

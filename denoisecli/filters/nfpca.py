@@ -15,7 +15,7 @@ from denoisecli.filters.multiresolution import WAVELET_PARAMS, keep_significant,
 
 def ar1_correlation(rho: float, block: int) -> Array:
     positions = np.arange(block)
-    return np.power(rho, np.abs(positions[:, None] - positions))
+    return np.asarray(np.power(rho, np.abs(positions[:, None] - positions)))
 
 
 def sample_covariance(sample: Array, block: int) -> Array:

@@ -63,7 +63,7 @@ class Stabiliser:
     def forward(self, values: Array) -> Array:
         if self._flat:
             return ((values - np.float64(self.low)) / self.typical).astype(np.float32)
-        return np.interp(values, self._levels, self._mapped).astype(np.float32)
+        return np.asarray(np.interp(values, self._levels, self._mapped).astype(np.float32))
 
     def backward(self, mapped: Array) -> Array:
         if self._unbiased:

@@ -20,7 +20,7 @@ def stack_mean(tile: Tile, mean: float) -> Array:
 
 def _median_over_frames(frames: Array) -> Array:
     ordered, count = np.sort(frames, axis=2), frames.shape[2]
-    return (ordered[..., (count - 1) // 2].astype(np.float64) + ordered[..., count // 2]) / 2
+    return np.asarray((ordered[..., (count - 1) // 2].astype(np.float64) + ordered[..., count // 2]) / 2)
 
 
 def stack_median(tile: Tile, mean: float) -> Array:
@@ -43,7 +43,7 @@ def pnra(tile: Tile, mean: float, contrast: float, p: float) -> Array:
 
     def covariance(a: Array, b: Array) -> Array:
         total: Array = np.einsum("ijk,ijk->ij", a, b)[..., None]
-        return total / (frames.shape[2] - 1)
+        return np.asarray(total / (frames.shape[2] - 1))
 
     # The innovations algorithm, on the innovations themselves: θ = K(z, uₖ) / vₖ, where vₖ = K(uₖ, uₖ).
     innovations: list[tuple[Array, Array]] = []

@@ -54,7 +54,7 @@ def average(total: Array, count: int, like: Array) -> Array:
     """total / count. The count is odd, so integers have no ties and round in integer arithmetic."""
     if total.dtype.kind == "f":
         return total / count
-    return ((total + count // 2) // count).astype(like.dtype)
+    return np.asarray(((total + count // 2) // count).astype(like.dtype))
 
 
 def median3(data: Array) -> Array:

@@ -7,7 +7,7 @@ Moving the bytes keeps every tag as the camera wrote it.
 import io
 import struct
 from collections.abc import Sequence
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, Literal, NamedTuple
 
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
 EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 
 
 class Dialect(NamedTuple):
-    order: str = "<"
+    order: Literal["<", ">"] = "<"
     big: bool = False  # BigTIFF
 
     @property
@@ -127,7 +127,7 @@ def parse_exif(blob: bytes | None) -> tuple[Dialect, list[Entry]]:
     return dialect, read_directory(io.BytesIO(blob), dialect.pointer.unpack_from(blob, 4)[0], dialect)
 
 
-def build_exif(entries: Sequence[Entry], order: str) -> bytes:
+def build_exif(entries: Sequence[Entry], order: Literal["<", ">"]) -> bytes:
     header = (b"II" if order == "<" else b"MM") + struct.pack(order + "HI", 42, 8)
     return header + serialise(entries, 8, Dialect(order))
 

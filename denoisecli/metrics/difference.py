@@ -22,4 +22,4 @@ def difference_picture(pair: Pair) -> Array:
             level = np.ceil(255 * np.sqrt(np.minimum(error / (FULL_SCALE * channel.data_range), 1)))
             heat[region] = np.maximum(heat[region], level)
     ramp = np.clip(3 * np.arange(256)[:, None] - np.array([0, 255, 510]), 0, 255).astype(np.uint8)
-    return ramp[heat]
+    return np.asarray(ramp[heat])

@@ -42,7 +42,7 @@ def random_impulse(rows: Array, rng: "np.random.Generator", scale: Scale, amount
 
 def speckle(rows: Array, rng: "np.random.Generator", scale: Scale, variance: float) -> Array:
     reach = (3 * variance) ** 0.5
-    return rows * (1 + rng.uniform(-reach, reach, rows.shape))
+    return np.asarray(rows * (1 + rng.uniform(-reach, reach, rows.shape)))
 
 
 def poisson(rows: Array, rng: "np.random.Generator", scale: Scale, peak: float) -> Array:
@@ -56,7 +56,7 @@ def correlated(
 ) -> Array:
     from scipy.signal import lfilter
 
-    shocks = rng.normal(0, sigma, rows.shape)
+    shocks = np.asarray(rng.normal(0, sigma, rows.shape))
     shocks[:, 1:] *= (1 - rho * rho) ** 0.5  # every column then has variance σ², the first too
     field: Array = lfilter([1.0], [1.0, -rho], shocks, axis=1)
     return rows + mean + field

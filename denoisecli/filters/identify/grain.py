@@ -48,9 +48,9 @@ def _stationary_grain(patches: Patches) -> Grain | None:
     curves = noise_curves(patches)
     negligible = NEGLIGIBLE * (patches.brightest - patches.darkest)
     deviations = _deviations(patches, curves)
-    if patches.quiet_steps(deviations) < 0.4:
-        # Small print can fill every patch and pass for strong noise. The paper between its strokes says otherwise.
-        sigma = 0.8 * patches.quiet_steps(1.0)
+    if patches.quiet_steps(deviations) < 0.7:
+        # Small print can fill every patch and pass for strong noise. The paper between it does not.
+        sigma = 0.7 * patches.quiet_steps(1.0)
         return _grain("white", patches, [NoiseCurve(sigma)] * len(curves)) if sigma > negligible else None
     sigmas = np.sqrt(np.mean(deviations**2, axis=1))
     # As a variance-stabilising transform would leave them, but on the image's own scale.

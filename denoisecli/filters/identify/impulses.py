@@ -92,14 +92,13 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
         count, hits = int(np.count_nonzero(chosen)), int(np.count_nonzero(distance[chosen] == 0))
         # Clipped grain and fine texture reach the extreme too, but more often they come near it.
         near_misses = np.count_nonzero(distance[chosen] <= np.maximum(0.6 * gap[chosen], next_level)) - hits
-        if hits < max(FEWEST_HITS, 3 * near_misses):
+        if hits < FEWEST_HITS or hits < 3 * near_misses:
             continue
         rough = hits / count
         # The dots of text stay near other ink; those of a dither avoid each other. Impulses do neither.
         alone, touching = chosen & (sample.outer != extreme).all(axis=0), (gaps == 0).sum(axis=0) == 1
         for group in (alone, touching):
-            expected = rough * np.count_nonzero(group)
-            if np.count_nonzero(distance[group] == 0) < min(0.6 * expected, expected - 2.5 * expected**0.5):
+            if _falls_short(int(np.count_nonzero(distance[group] == 0)), rough * int(np.count_nonzero(group))):
                 return 0.0
         # Dense impulses leave few pixels to choose. The share in the whole image is then the more precise
         # figure, unless true black or white has clearly raised it.
@@ -123,22 +122,32 @@ def _survivors_form_a_picture(sample: Sample, distance: Array, gaps: Array) -> b
 def _random_density(sample: Sample) -> float:
     """Random values show as a level floor under the narrow peak of the prediction errors."""
     centre, expected = sample.centre, np.mean(select(list(sample.neighbours), (3, 4)), axis=0)
-    roughness = sum(np.abs(ring - expected).mean(axis=0) for ring in (sample.neighbours, sample.outer))
-    calm = (roughness <= np.quantile(roughness, 0.3)) & (expected >= 0) & (expected <= 1)
-    expected, centre = expected[calm], centre[calm]
     error = np.abs(centre - expected)
-    inside = (centre > centre.min(initial=1)) & (
-        centre < centre.max(initial=0)
-    )  # clipped grain piles up at the ends
+    inside = (centre > centre.min()) & (centre < centre.max())  # clipped grain piles up at the ends
+    close, wide = (np.abs(ring - expected).mean(axis=0) for ring in (sample.neighbours, sample.outer))
 
-    def density(nearest: float, furthest: float, counted: Array | bool = True) -> tuple[float, int]:
-        room = sum(
-            np.clip(reach - nearest, 0, furthest - nearest).sum() for reach in (expected, 1 - expected)
-        )
-        hits = int(np.count_nonzero((error >= nearest) & (error < furthest) & counted))
-        return hits / max(float(room), 1e-9), hits
+    def calmest(roughness: Array, share: float) -> Array:
+        chosen: Array = (roughness <= np.quantile(roughness, share)) & (expected >= 0) & (expected <= 1)
+        return chosen
 
-    (peak, _), (near, _), (far, hits) = density(0, 0.05), density(0.25, 0.4, inside), density(0.4, 1, inside)
-    if hits < FEWEST_HITS or near > 1.8 * far or peak < 4 * far:
+    def tally(chosen: Array, nearest: float, furthest: float) -> tuple[int, float]:
+        """The errors within these bounds, and how many there would be if every pixel were hit."""
+        reaches = np.array([expected[chosen], 1 - expected[chosen]])
+        hits = chosen & (error >= nearest) & (error < furthest) & (inside | (nearest == 0))
+        return int(np.count_nonzero(hits)), max(float(np.clip(reaches - nearest, 0, furthest - nearest).sum()), 1e-9)
+
+    calm = calmest(close + wide, 0.3)
+    tallies = [tally(calm, *bounds) for bounds in ((0, 0.05), (0.25, 0.4), (0.4, 1), (0.3, 1))]
+    peak, near, far, density = (hits / room for hits, room in tallies)
+    if tallies[2][0] < FEWEST_HITS or near > 1.8 * far or peak < 4 * far:
         return 0.0
-    return min(density(0.3, 1, inside)[0], 0.9)
+    # The specks of small print thin out where the surroundings are calmer still. Impulses do not.
+    for chosen in (calmest(close, 0.2), calmest(close + wide, 0.1)):
+        hits, room = tally(chosen, 0.3, 1)
+        if _falls_short(hits, density * room):
+            return 0.0
+    return min(density, 0.9)
+
+
+def _falls_short(hits: int, expected: float) -> bool:
+    return bool(hits < min(0.6 * expected, expected - 2.5 * expected**0.5))

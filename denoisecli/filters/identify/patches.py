@@ -82,15 +82,18 @@ class Patches(NamedTuple):
 
     def quiet_steps(self, deviations: Array | float) -> float:
         """The white noise, in units of `deviations`, that the smallest steps between neighbours allow."""
-        pixels = (self.coefficients @ np.kron(DCT, DCT)).reshape(*self.brightness.shape, 8, 8)[..., ::4, :]
-        steps = np.abs(np.diff(pixels))
-        relative = (steps / np.asarray(deviations)[..., None, None])[steps > 1e-9]
-        return float(np.quantile(relative, 0.25)) / QUARTILE_OF_STEPS if relative.size else 0.0
+        pixels = (self.coefficients @ np.kron(DCT, DCT)).reshape(*self.brightness.shape, 8, 8)
+        quartiles = [0.0]
+        for lines in (pixels, pixels.swapaxes(2, 3)):  # streaks show across their direction only
+            steps = np.abs(np.diff(lines[..., ::4, :]))
+            relative = (steps / np.asarray(deviations)[..., None, None])[steps > 1e-9]
+            quartiles += [float(np.quantile(relative, 0.25))] if relative.size else []
+        return max(quartiles) / QUARTILE_OF_STEPS
 
     def opponent_energy(self, coefficients: Array | None = None) -> Array:
         """Squared coefficients of brightness and, for RGB, of the two colour differences."""
         coefficients = self.coefficients if coefficients is None else coefficients
-        return np.tensordot(opponent_basis(np.ones(len(coefficients))), coefficients, 1) ** 2
+        return np.asarray(np.tensordot(opponent_basis(np.ones(len(coefficients))), coefficients, 1) ** 2)
 
 
 def flattest(energy: Array, share: float = 0.03) -> Array:

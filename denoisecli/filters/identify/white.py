@@ -46,7 +46,7 @@ def colour_is_witness(energy: Array) -> bool:
 def _levels(patches: Patches) -> list[Levels]:
     energy = patches.coefficients**2
     if colour_is_witness(opponent := patches.opponent_energy()):
-        # Noise that is independent in each channel is as strong in colour as in brightness. The rest is texture.
+        # Independent noise in each channel is as strong in colour as in brightness. The rest is texture.
         energy -= (opponent[0] - opponent[1:].mean(axis=0)) / 3
     return list(map(measure_levels, patches.brightness, energy))
 

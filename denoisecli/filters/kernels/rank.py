@@ -67,7 +67,7 @@ def _rank_of_codes(codes: Array, levels: int, size: int, rank: int) -> Array:
                         fine[code] += change
                         medium[code >> np.uint64(5)] += change
                         coarse[code >> np.uint64(10)] += change
-                        before += change * (np.int64(code) < 1024 * block)
+                        before += change if codes[y, column] < 1024 * block else 0
             if size - 1 <= x < width:
                 while before > rank:
                     block -= 1

@@ -169,7 +169,7 @@ def total(typing: Any, a: Any) -> Definition:
 
 @_operation
 def tagged(typing: Any, values: Any, first_tag: Any, tag_mask: Any) -> Definition:
-    """Sort keys for non-negative float32: their bits, which order as they do, with consecutive tags at the bottom."""
+    """Sort keys for non-negative float32: their bits, with consecutive tags in the lowest."""
     keys = Vector(types.uint32, values.lanes)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import io
 import struct
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import GifImagePlugin, Image
@@ -101,7 +101,7 @@ def write(document: Document, file: BinaryIO, quality: int | None) -> None:
         frame = Image.frombytes("P", (page.width, page.height), indices.tobytes())
         frame.putpalette((palette[:, None] // PACKING).astype(np.uint8).tobytes().ljust(768, b"\0"))
         duration = document.durations[number] if document.durations else 0
-        settings = {"duration": min(round(duration, -1), 655350), "disposal": KEEP}
+        settings: dict[str, Any] = {"duration": min(round(duration, -1), 655350), "disposal": KEEP}
         if not drawn.all() or (page.alpha is not None and len(palette) < 256):
             settings["transparency"] = len(palette)
         if (shown[number] & ~shown[(number + 1) % len(shown)]).any():

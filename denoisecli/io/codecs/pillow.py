@@ -6,7 +6,7 @@ Reading uses Pillow itself, since imageio hides the header until the pixels are 
 from typing import Any, BinaryIO
 
 import numpy as np
-from PIL import Image, ImageFile
+from PIL import Image, ImageFile, UnidentifiedImageError
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
@@ -18,7 +18,7 @@ Image.MAX_IMAGE_PIXELS = None
 def open_image(file: BinaryIO, name: str) -> ImageFile.ImageFile:
     try:
         return Image.open(file, formats=[name])
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise DenoiseError(f"the {name} header is damaged, or of a kind that is not supported") from None
 
 

@@ -56,7 +56,7 @@ CAMERA_TAGS = frozenset(
 
 class Directory(NamedTuple):
     entries: list[Entry]
-    count: int = 1  # of pages: more in a volume, or in a stack that is stored as one block
+    pages: int = 1  # more in a volume, or in a stack that is stored as one block
     volume: bool = False
     photometric: int | None = None  # None: as the page's colour model suggests
     samples: int | None = None  # per pixel

@@ -44,7 +44,7 @@ def read(file: BinaryIO, admit: Admit) -> Document:
             document.notes.append("its reduced-resolution copies (sub-IFDs) are left out")
     if imagej and len({(page.pixels.shape, page.pixels.dtype) for page in document.pages}) == 1:
         # ImageJ reads its stacks as one block.
-        directories = [directories[0]._replace(count=len(document.pages), tile=None)]
+        directories = [directories[0]._replace(pages=len(document.pages), tile=None)]
     document.native = tiff.Native(dialect, directories, block > 1)
     _share_metadata(document, directories[0].entries, dialect)
     return document
@@ -143,7 +143,7 @@ def _interpret(
         pages = grey_if_possible(pages)
     return pages, tiff.Directory(
         entries,
-        count=len(pages),
+        pages=len(pages),
         volume=stored.imagedepth > 1,
         photometric=None if looked_up else photometric,
         samples=volume.shape[3],

@@ -30,23 +30,23 @@ CLASSIC_LIMIT = 2**32 - 2**28
 def write(document: Document, file: BinaryIO, quality: int | None) -> None:
     native: tiff.Native = document.native or _plain_layout(document)
     directories = native.directories
-    if sum(directory.count for directory in directories) != len(document.pages):  # frames were merged
-        directories = [_without_layout(directories[0])._replace(count=1, volume=False)]
-    one_directory = native.one_directory and directories[0].count > 1
+    if sum(directory.pages for directory in directories) != len(document.pages):  # frames were merged
+        directories = [_without_layout(directories[0])._replace(pages=1, volume=False)]
+    one_directory = native.one_directory and directories[0].pages > 1
     size = sum(page.pixels.nbytes * (1 if page.alpha is None else 2) for page in document.pages)
     dialect = native.dialect._replace(big=native.dialect.big or (size > CLASSIC_LIMIT and not one_directory))
     first_pages: dict[int, list[Entry]] = {}
     with tifffile.TiffWriter(
         file, bigtiff=dialect.big, byteorder=dialect.order, ome=False, shaped=False
-    ) as writer:  # type: ignore[arg-type]
+    ) as writer:
         done = written = 0
         for directory in directories:
-            pages = document.pages[done : done + directory.count]
+            pages = document.pages[done : done + directory.pages]
             _write_pages(writer, pages, directory, dialect, one_directory)
             if pointers := [entry for entry in directory.entries if entry.children is not None]:
                 first_pages[written] = pointers
-            done += directory.count
-            written += 1 if directory.volume else directory.count
+            done += directory.pages
+            written += 1 if directory.volume else directory.pages
     if first_pages:
         _append_exif(file, first_pages, dialect)
 
@@ -109,7 +109,7 @@ def _write_pages(
     if len(extras) != wanted:
         extras = (0,) * wanted if first.alpha is None else (0,) * (wanted - 1) + (tiff.STRAIGHT_ALPHA,)
     compression = directory.compression if directory.compression in LOSSLESS else tiff.DEFLATE
-    # tifffile packs 10, 12 or 14 bits only without compression. The declared depth is worth more than the space.
+    # tifffile packs 10, 12 or 14 bits only uncompressed. The declared depth is worth the space.
     if first.peak is not None:
         compression = tiff.UNCOMPRESSED
     tile = directory.tile if directory.tile and all(side % 16 == 0 for side in directory.tile[-2:]) else None

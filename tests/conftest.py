@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from PIL import Image
+
+from support import sample
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def run():
+    """Runs the real program, and asserts its exit code and that nothing escaped as a traceback."""
+
+    def run(*arguments, code=0, stdin=b"", **options):
+        command = [sys.executable, "-m", "denoisecli", *map(os.fspath, arguments)]
+        result = subprocess.run(command, input=stdin, capture_output=True, timeout=300, **options)
+        result.out, result.err = (stream.decode(errors="replace") for stream in (result.stdout, result.stderr))
+        assert result.returncode == code, result.err
+        assert "Traceback" not in result.err and "internal error" not in result.err, result.err
+        return result
+
+    return run
+
+
+@pytest.fixture
+def data():
+    """Public test images that cannot be shipped. See docs/development.md."""
+    if not os.environ.get("DENOISECLI_TEST_DATA"):
+        pytest.skip("DENOISECLI_TEST_DATA is not set")
+    return Path(os.environ["DENOISECLI_TEST_DATA"])
+
+
+@pytest.fixture
+def photos():
+    """A small tree: two grey photographs and a colour one."""
+    Path("photos/sub").mkdir(parents=True)
+    for name, source in (("a.png", "camera"), ("b.png", "coins"), ("sub/c.png", "chelsea")):
+        Image.fromarray(np.ascontiguousarray(sample(source)[100:164, 150:230])).save(f"photos/{name}")
+    return Path("photos")

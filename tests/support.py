@@ -1,0 +1,38 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+ROOT = Path(__file__).parent.parent
+
+
+def pixels(path):
+    with Image.open(path) as image:
+        return np.array(image)
+
+
+def sample(name):
+    return pixels(ROOT / "sample_images" / f"{name}.png")
+
+
+def random_image(shape, dtype="uint8", seed=0):
+    rng = np.random.default_rng(seed)
+    if np.dtype(dtype).kind == "f":
+        return rng.random(shape).astype(dtype)
+    return rng.integers(np.iinfo(dtype).min, np.iinfo(dtype).max, shape, dtype, endpoint=True)
+
+
+def rows(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def tree(folder):
+    """Every file's bytes, hidden ones too."""
+    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def psnr(clean, test, white=255):
+    error = np.mean((clean.astype(float) - test) ** 2)
+    return 10 * np.log10(white**2 / error) if error else np.inf

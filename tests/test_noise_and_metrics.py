@@ -1,0 +1,141 @@
+import math
+
+import literal
+import numpy as np
+import pytest
+from skimage import metrics
+from support import random_image, rows, sample
+
+from denoisecli import DenoiseError, add_noise, evaluate
+
+GREY = np.full((600, 600), 100.0)
+
+
+@pytest.mark.parametrize(
+    "spec, mean, variance",
+    [
+        ("gaussian:sigma=10,mean=5", 5, 100),
+        ("gaussian:sigma=10%", 0, 25.5**2),
+        ("uniform:low=40,high=70", 55, 30**2 / 12),
+        ("speckle:variance=0.04", 0, 100**2 * 0.04),
+        ("poisson:peak=30", 0, 100 * 255 / 30),
+        ("correlated:sigma=10,rho=0.8,mean=-3", -3, 100),
+        ("gaussian:sigma=3+gaussian:sigma=4", 0, 25),
+    ],
+)
+def test_mean_and_variance(spec, mean, variance):
+    noise = add_noise(GREY, spec, data_range=255) - GREY
+    assert noise.mean() == pytest.approx(mean, abs=0.2)
+    assert noise.var() == pytest.approx(variance, rel=0.02)
+
+
+def test_correlation_runs_along_rows():
+    noise = add_noise(0 * GREY, "correlated:sigma=1,rho=0.8")
+    assert np.mean(noise[:, 1:] * noise[:, :-1]) == pytest.approx(0.8, abs=0.02)
+    assert np.mean(noise[:, 2:] * noise[:, :-2]) == pytest.approx(0.64, abs=0.02)
+    assert np.mean(noise[1:] * noise[:-1]) == pytest.approx(0, abs=0.02)
+    assert noise[:, 0].var() == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("salt", [0, 0.3, 1])
+def test_salt_and_pepper_density(salt):
+    noisy = add_noise(GREY.astype(np.uint16), f"salt-pepper:amount=0.2,salt={salt}")
+    assert (np.mean(noisy == 65535), np.mean(noisy == 0)) == pytest.approx((0.2 * salt, 0.2 * (1 - salt)), abs=0.003)
+
+
+def test_random_impulses_are_uniform():
+    noisy = add_noise(GREY, "random-impulse:amount=0.3", data_range=255)
+    hits = noisy[noisy != 100]
+    assert (hits.size / noisy.size, hits.mean(), hits.var()) == pytest.approx((0.3, 127.5, 255**2 / 12), rel=0.015)
+
+
+def test_noise_is_clipped_and_leaves_alpha_and_nan():
+    image = np.full((50, 50, 4), 250, np.uint8)
+    noisy = add_noise(image, "gaussian:sigma=5")
+    assert noisy.min() > 200 and noisy.max() == 255 and (noisy[..., 3] == 250).all()
+    assert np.isnan(add_noise(np.full((9, 9), np.nan), "salt-pepper:amount=1")).all()
+    assert add_noise(np.full((50, 50), 4090, np.uint16), "gaussian", data_range=4095).max() == 4095
+
+
+def test_a_seed_means_the_same_in_every_release():
+    """Stored baselines depend on it. These values were recorded, and must never change."""
+    assert add_noise(np.full((1, 6), 128, np.uint8), "gaussian:sigma=20", seed=1).tolist() == [[114, 102, 165, 128, 129, 145]]
+
+
+@pytest.mark.parametrize("name", ["camera", "chelsea"])
+def test_metrics_equal_their_definitions(name):
+    clean = sample(name)
+    noisy, test = add_noise(clean, "gaussian:sigma=20"), add_noise(clean, "gaussian:sigma=7,mean=3", seed=1)
+    s, x, y = (image.astype(float) for image in (clean, noisy, test))
+    axis = 2 if clean.ndim == 3 else None
+    expected = {
+        "mse": metrics.mean_squared_error(clean, test),
+        "rmse": np.sqrt(np.mean((s - y) ** 2)),
+        "mae": np.mean(np.abs(s - y)),
+        "psnr": metrics.peak_signal_noise_ratio(clean, test),
+        "root-snr": np.sqrt(np.sum(y**2) / np.sum((y - s) ** 2)),
+        "snr": 10 * np.log10(np.sum(s**2) / np.sum((s - y) ** 2)),
+        "ief": np.sum((s - x) ** 2) / np.sum((s - y) ** 2),
+        "ssim": metrics.structural_similarity(
+            clean, test, gaussian_weights=True, use_sample_covariance=False, channel_axis=axis
+        ),
+        "uqi-global": literal.quality_index(s, y),
+    }
+    assert evaluate(clean, test, expected, noisy=noisy) == pytest.approx(expected, rel=1e-10)
+
+
+def test_uqi():
+    s, y = (random_image((45, 30), seed=seed) // 2 + sample("camera")[:45, :30] // 2 for seed in (0, 1))
+    windows = [np.s_[top : top + 8, left : left + 8] for top in range(38) for left in range(23)]
+    expected = np.mean([literal.quality_index(s[w].astype(float), y[w].astype(float)) for w in windows])
+    assert evaluate(s, y, "uqi")["uqi"] == pytest.approx(expected, rel=1e-10)
+    board = (100 + 50 * (np.indices((16, 16)).sum(axis=0) % 2)).astype(np.uint8)
+    assert evaluate(board, 250 - board, "uqi,uqi-global") == pytest.approx({"uqi": -1, "uqi-global": -1})
+    for flat in (np.zeros((9, 9), np.uint8), np.full((9, 9), 77, np.uint8), np.full((9, 9), 0.1)):
+        assert evaluate(flat, flat, "uqi,uqi-global") == pytest.approx({"uqi": 1, "uqi-global": 1})
+
+
+def test_published_ssim(data, run):
+    published = {"meanshift": 0.988, "contrast": 0.913, "impulse": 0.840, "blur": 0.694, "jpg": 0.662}
+    tests = [data / "einstein" / f"{name}.gif" for name in published]
+    run("evaluate", data / "einstein/einstein.gif", *tests, "-m", "ssim", "--csv", "scores.csv")
+    assert [round(float(row["ssim"]), 3) for row in rows("scores.csv")] == list(published.values())
+
+
+def test_the_same_picture_in_another_form_is_equal():
+    grey = random_image((20, 20))
+    rgb = np.dstack([grey] * 3)
+    forms = [grey, grey.astype(np.uint16) * 257, (grey / 255).astype(np.float32), rgb, np.dstack([rgb, grey * 0 + 255])]
+    for reference in forms:
+        for test in forms:
+            assert evaluate(reference, test, "psnr") == {"psnr": math.inf}
+
+
+def test_alpha_counts_only_where_it_differs():
+    reference = np.zeros((4, 4, 4), np.uint8)
+    assert evaluate(reference, reference + np.uint8([6, 0, 0, 0]), "mae") == {"mae": 2}
+    assert evaluate(reference, reference + np.uint8([6, 0, 0, 10]), "mae") == {"mae": 4}
+
+
+def test_nan_is_left_out():
+    reference = random_image((20, 40), "float64")
+    test = add_noise(reference, "gaussian")
+    expected = evaluate(reference[:, :25], test[:, :25])
+    test[:, 25:] = np.nan
+    assert evaluate(reference, test) == pytest.approx(expected)
+
+
+def test_data_range_of_floats():
+    ramp = np.linspace(0, 1, 100).reshape(10, 10)
+    assert evaluate(ramp / 2, ramp / 2 + 0.1, "psnr")["psnr"] == pytest.approx(20)
+    assert evaluate(ramp * 100 + 7, ramp * 100 + 8, "psnr")["psnr"] == pytest.approx(40)
+    assert evaluate(ramp, ramp + 0.1, "psnr", data_range=10)["psnr"] == pytest.approx(40)
+
+
+def test_what_cannot_be_scored():
+    tiny = random_image((9, 9))
+    assert evaluate(tiny, tiny, "ssim,uqi") == {"ssim": None, "uqi": pytest.approx(1)}
+    with pytest.raises(DenoiseError, match="sizes differ"):
+        evaluate(tiny, tiny[1:])
+    with pytest.raises(DenoiseError, match="needs the noisy"):
+        evaluate(tiny, tiny, "ief")
