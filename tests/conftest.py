@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import settings
 from PIL import Image
-
 from support import sample
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
@@ -26,7 +25,9 @@ def run():
     def run(*arguments, code=0, stdin=b"", **options):
         command = [sys.executable, "-m", "denoisecli", *map(os.fspath, arguments)]
         result = subprocess.run(command, input=stdin, capture_output=True, timeout=300, **options)
-        result.out, result.err = (stream.decode(errors="replace") for stream in (result.stdout, result.stderr))
+        result.out, result.err = (
+            stream.decode(errors="replace") for stream in (result.stdout, result.stderr)
+        )
         assert result.returncode == code, result.err
         assert "Traceback" not in result.err and "internal error" not in result.err, result.err
         return result

@@ -58,7 +58,9 @@ def adaptive_lee(image, sigma, threshold, max_size, printed):
             window = padded[y + start :, x + start :][:size, :size].ravel()
             mean = window.mean()
             difference = window - mean if printed else mean - window
-            impulses = (difference > window.max() / 3) | (-difference > (float(image.max()) - window.min()) / 2)
+            impulses = (difference > window.max() / 3) | (
+                -difference > (float(image.max()) - window.min()) / 2
+            )
             rest, gain = window[~impulses], 0
             if len(rest) == 0:
                 result[y, x] = np.median(window)

@@ -30,7 +30,9 @@ def rows(path):
 
 def tree(folder):
     """Every file's bytes, hidden ones too."""
-    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+    return {
+        str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()
+    }
 
 
 def psnr(clean, test, white=255):

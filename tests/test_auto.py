@@ -35,12 +35,19 @@ def test_collaborative_filtering_equals_its_definition(wiener):
     window = np.outer(np.kaiser(8, 2), np.kaiser(8, 2))
     for top in [*range(0, 18, 3), 18]:
         for left in [*range(0, 37, 3), 37]:
-            near = [np.s_[y : y + 8, x : x + 8] for y, x in np.ndindex(19, 38) if abs(y - top) <= 16 and -16 <= x - left < 16]
+            near = [
+                np.s_[y : y + 8, x : x + 8]
+                for y, x in np.ndindex(19, 38)
+                if abs(y - top) <= 16 and -16 <= x - left < 16
+            ]
             # Distances are compared to 13 significant bits.
-            distances = np.float32([np.sum((guide[p] - guide[top : top + 8, left : left + 8]) ** 2) for p in near])
+            distances = np.float32(
+                [np.sum((guide[p] - guide[top : top + 8, left : left + 8]) ** 2) for p in near]
+            )
             group = [near[i] for i in np.argsort(distances.view(np.uint32) >> 11, kind="stable")[:8]]
             z, pilot = (
-                np.tensordot(haar(8), [fft.dctn(image[p], norm="ortho") for p in group], 1) for image in (noisy, guide)
+                np.tensordot(haar(8), [fft.dctn(image[p], norm="ortho") for p in group], 1)
+                for image in (noisy, guide)
             )
             gain = pilot**2 / (pilot**2 + 4) if wiener else 1.0 * (z**2 >= 4)
             weight = window / (np.sum(gain**2) + 1)
@@ -55,7 +62,9 @@ def test_collaborative_filtering_equals_its_definition(wiener):
 @pytest.mark.parametrize("clean", [GREY, COLOUR], ids=["grey", "colour"])
 def test_auto_beats_non_local_means_that_is_told_sigma(clean):
     noisy = add_noise(clean, "gaussian:sigma=25")
-    peer = restoration.denoise_nl_means(noisy * 1.0, 5, 6, 17, sigma=25, channel_axis=2 if clean.ndim == 3 else None)
+    peer = restoration.denoise_nl_means(
+        noisy * 1.0, 5, 6, 17, sigma=25, channel_axis=2 if clean.ndim == 3 else None
+    )
     assert psnr(clean, denoise(noisy)) > psnr(clean, peer) + 0.7
 
 
@@ -83,10 +92,24 @@ def test_impulse_mends_a_few_hot_and_dead_pixels():
     assert np.abs(result.astype(int) - clean).max() < 500
 
 
-@pytest.mark.parametrize("noise", ["speckle", "poisson", "correlated", "random-impulse:amount=0.2", "gaussian:sigma=10+salt-pepper"])
+@pytest.mark.parametrize(
+    "noise",
+    ["speckle", "poisson", "correlated", "random-impulse:amount=0.2", "gaussian:sigma=10+salt-pepper"],
+)
 def test_auto_is_ahead_of_the_other_filters(noise):
     noisy = add_noise(GREY, noise)
-    rivals = ["median", "lee", "mnr", "nfpca", "gaussian", "nl-means", "tv", "wavelet", "adaptive-median", "bm3d"]
+    rivals = [
+        "median",
+        "lee",
+        "mnr",
+        "nfpca",
+        "gaussian",
+        "nl-means",
+        "tv",
+        "wavelet",
+        "adaptive-median",
+        "bm3d",
+    ]
     assert psnr(GREY, denoise(noisy)) > max(psnr(GREY, denoise(noisy, spec)) for spec in rivals)
 
 
@@ -173,11 +196,17 @@ def test_grain_comes_off_a_drawing_without_the_drawing(name):
     assert psnr(CLEAN[name], denoise(noisy)) > psnr(CLEAN[name], noisy) + 3
 
 
-@pytest.mark.parametrize("noise", ["gaussian:sigma=15", "poisson", "gaussian:sigma=10+salt-pepper:amount=0.1"])
+@pytest.mark.parametrize(
+    "noise", ["gaussian:sigma=15", "poisson", "gaussian:sigma=10+salt-pepper:amount=0.1"]
+)
 def test_the_gain_is_the_same_at_every_depth(noise):
     noisy = add_noise(GREY, noise) / 255
-    copies = [(np.rint(noisy * white).astype(t), white) for t, white in (("u1", 255), ("u2", 65535), ("u2", 4095))]
-    scores = [psnr(GREY / 255, denoise(image) / white, 1) for image, white in [*copies, (noisy.astype("f4"), 1)]]
+    copies = [
+        (np.rint(noisy * white).astype(t), white) for t, white in (("u1", 255), ("u2", 65535), ("u2", 4095))
+    ]
+    scores = [
+        psnr(GREY / 255, denoise(image) / white, 1) for image, white in [*copies, (noisy.astype("f4"), 1)]
+    ]
     assert np.ptp(scores) < 0.2
 
 
@@ -195,18 +224,30 @@ def test_the_gain_is_the_same_at_every_depth(noise):
 )
 def test_set12(data, noise, spec, least):
     images = enumerate(folder(data / "set12"))
-    assert np.mean([min(psnr(clean, denoise(add_noise(clean, noise, seed), spec)), 60) for seed, clean in images]) > least
+    assert (
+        np.mean(
+            [min(psnr(clean, denoise(add_noise(clean, noise, seed), spec)), 60) for seed, clean in images]
+        )
+        > least
+    )
 
 
 def test_the_papers_filters_on_set12(data):
     def error(noise, spec):
-        return np.mean([np.abs(denoise(add_noise(c, noise), spec) - c.astype(float)).mean() for c in folder(data / "set12")])
+        return np.mean(
+            [
+                np.abs(denoise(add_noise(c, noise), spec) - c.astype(float)).mean()
+                for c in folder(data / "set12")
+            ]
+        )
 
     for salt in (0, 1):
         noise = f"salt-pepper:amount=0.1,salt={salt}"
         assert error(noise, "adaptive-lee") < error(noise, "median")
     assert error("gaussian:sigma=10,mean=50", "mmse") > 45
-    assert all(error("gaussian:sigma=10,mean=50", f"{name}:mean=50") < 10 for name in ("amvr", "mnr2", "nfpca"))
+    assert all(
+        error("gaussian:sigma=10,mean=50", f"{name}:mean=50") < 10 for name in ("amvr", "mnr2", "nfpca")
+    )
 
 
 @pytest.mark.parametrize("name, least", [("camera", 37.6), ("jpeg", 37.6), ("microscopy", 33.9)])

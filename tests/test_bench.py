@@ -56,11 +56,21 @@ def test_figures_equal_those_of_add_noise_and_evaluate(run, config):
     assert Path("one/metrics.csv").read_bytes() == Path("two/metrics.csv").read_bytes()
     scores = rows("one/metrics.csv")
     assert list(scores[0]) == ["image", "noise", "filter", "psnr", "mae"] and len(scores) == 9
-    assert list(rows("one/timings.csv")[0]) == ["image", "noise", "filter", "width", "height", "repeats", "seconds"]
+    assert list(rows("one/timings.csv")[0]) == [
+        "image",
+        "noise",
+        "filter",
+        "width",
+        "height",
+        "repeats",
+        "seconds",
+    ]
     run("add-noise", "photos", "-o", "noisy", "-n", "salt-pepper:amount=0.1")
     assert tree("noisy") == tree("one/images/salt-pepper_amount-0.1/none")
     run("evaluate", "photos", "one/images/salt-pepper_amount-0.1/median", "--csv", "check.csv")
-    assert [row["psnr"] for row in rows("check.csv")] == [row["psnr"] for row in scores if row["filter"] == "median"]
+    assert [row["psnr"] for row in rows("check.csv")] == [
+        row["psnr"] for row in scores if row["filter"] == "median"
+    ]
 
 
 def test_verdicts_follow_the_data(run, config):
@@ -106,7 +116,9 @@ def test_real_pairs(run, photos):
 
 def test_a_bad_image_costs_one_line(run, config):
     Path("photos/bad.png").touch()
-    assert run("bench", config, "-o", "out", "-n", "gaussian", "-n", "speckle", code=2).err.count("bad.png") == 1
+    assert (
+        run("bench", config, "-o", "out", "-n", "gaussian", "-n", "speckle", code=2).err.count("bad.png") == 1
+    )
     assert len(rows("out/metrics.csv")) == 18
 
 
@@ -121,7 +133,11 @@ def test_a_bad_image_costs_one_line(run, config):
         ('than = ["mean"]', 'than = ["min"]', r"claims\[1\].than: no table runs min"),
         ("share = 0.5", "", r"claims\[2\].share: is missing"),
         ("mae<1", "ssim>0.9", r"claims\[3\].require: no table measures ssim"),
-        ("repeats = 1", "[[tables]]\npublished = [{filter = 'mean', psnr = '3'}]", r"tables\[1\].published\[1\].psnr"),
+        (
+            "repeats = 1",
+            "[[tables]]\npublished = [{filter = 'mean', psnr = '3'}]",
+            r"tables\[1\].published\[1\].psnr",
+        ),
         ("repeats = 1", "repeats =", "not valid TOML.*line 7"),
     ],
 )
@@ -146,7 +162,9 @@ def test_a_config_as_windows_saves_it(config, encoding):
     [
         codecs.BOM_UTF8 + b'image,noise,filter,psnr\r\n\'=a.png,"uniform:low=1,high=2",mean,30.25\r\n,,,\r\n',
         b"sep=;\nImage;Noise;Filter;PSNR;\n=a.png;uniform:low=1,high=2;Mean:size=3;30,25;\n",
-        "My run\n\nfilter\timage\tnoise\tpsnr\nmean\t=a.png\tuniform:high=2,low=1\t3.025E+01".encode("utf-16"),
+        "My run\n\nfilter\timage\tnoise\tpsnr\nmean\t=a.png\tuniform:high=2,low=1\t3.025E+01".encode(
+            "utf-16"
+        ),
     ],
 )
 def test_a_baseline_as_a_spreadsheet_saves_it(content):
@@ -156,17 +174,28 @@ def test_a_baseline_as_a_spreadsheet_saves_it(content):
     assert scores == {"psnr": 30.25}
 
 
-@pytest.mark.parametrize("body", ["", "a,none,mean,#NAME?", "a,none,mean,30,25", "a,none,mean", "a,none,mean,1\na,none,mean,2"])
+@pytest.mark.parametrize(
+    "body", ["", "a,none,mean,#NAME?", "a,none,mean,30,25", "a,none,mean", "a,none,mean,1\na,none,mean,2"]
+)
 def test_a_baseline_that_could_be_misread_is_refused(body):
     Path("a.csv").write_text(f"image,noise,filter,psnr\n{body}\n")
-    with pytest.raises(DenoiseError, match="a.csv: "):
+    with pytest.raises(DenoiseError, match=r"a\.csv: "):
         read_baseline("a.csv")
 
 
 def test_files_stored_by_the_first_release_still_work(run):
     """tests/stored/ is never regenerated: users keep such files in their repositories."""
     stored = ROOT / "tests/stored/format-1"
-    run("bench", stored / "bench.toml", "-o", "out", "--baseline", stored / "metrics.csv", "--tolerance", "0.001")
+    run(
+        "bench",
+        stored / "bench.toml",
+        "-o",
+        "out",
+        "--baseline",
+        stored / "metrics.csv",
+        "--tolerance",
+        "0.001",
+    )
     assert len(rows("out/metrics.csv")) == len(rows(stored / "metrics.csv"))
     assert len(verdicts("out")) == 5
 
@@ -183,7 +212,10 @@ def page():
         page, problems = chromium.new_page(viewport={"width": 380, "height": 800}), []
         page.on("console", lambda message: problems.append(message.text))
         page.on("pageerror", problems.append)
-        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
+        )
         yield page, problems
 
 

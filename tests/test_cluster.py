@@ -31,18 +31,23 @@ class Cluster:
     def __init__(self, stack):
         self.stack = stack
         self.start("scheduler", "--port", "0", "--scheduler-file", Path("scheduler.json").absolute())
-        wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
+        wait_until(
+            lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}")
+        )
         self.address = json.loads(Path("scheduler.json").read_text())["address"]
 
     def start(self, *arguments):
         Path("elsewhere").mkdir(exist_ok=True)  # relative paths must not depend on a worker's folder
         command = [sys.executable, "-m", "dask", *arguments, *LOCAL]
-        process = self.stack.enter_context(subprocess.Popen(command, cwd="elsewhere", stderr=subprocess.DEVNULL))
+        process = self.stack.enter_context(
+            subprocess.Popen(command, cwd="elsewhere", stderr=subprocess.DEVNULL)
+        )
         self.stack.callback(process.kill)
         return process
 
-    def add_workers(self, count, preload=None):
-        options = ["--no-nanny", "--nthreads", "1", *(["--preload", preload] if preload else [])]
+    def add_workers(self, count, preload=""):
+        Path("preload.py").write_text(preload)
+        options = ["--no-nanny", "--nthreads", "1", "--preload", Path("preload.py").absolute()]
         workers = [self.start("worker", self.address, *options) for _ in range(count)]
         with distributed.Client(self.address, set_as_default=False) as client:
             client.wait_for_workers(count, timeout=60)
@@ -81,7 +86,10 @@ def test_the_same_bytes_as_a_local_run_also_when_a_worker_is_killed(run, photos,
     "preload, cause",
     [
         ("import denoisecli\ndenoisecli.__version__ = '0.0.1'", "has denoisecli 0.0.1"),
-        ("import os\nseen = os.path.exists\nos.path.exists = lambda p: 'photos' not in str(p) and seen(p)", "cannot see"),
+        (
+            "import os\nos.path.exists = lambda p, seen=os.path.exists: 'photos' not in str(p) and seen(p)",
+            "cannot see",
+        ),
     ],
 )
 def test_an_unfit_worker(run, photos, dask, preload, cause):
@@ -99,7 +107,9 @@ def test_no_workers(dask, monkeypatch):
 def test_an_unreachable_scheduler(run, photos):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        result = run("filter", photos, "-o", "out", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}", code=2)
+        result = run(
+            "filter", photos, "-o", "out", "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}", code=2
+        )
     assert len(result.err.splitlines()) == 1 and "cannot reach the scheduler" in result.err
 
 

@@ -50,14 +50,33 @@ def test_clutter_is_passed_over_and_outputs_are_not_filtered_again(run, photos):
 
 
 def test_awkward_names(run, photos):
-    names = ["UPPER.JPG", "a b [1].jpeg", "фото.tiff", os.fsdecode(b"caf\xe9.png"), "=1+1.png", "\x1b[2J.png", "bare"]
+    names = [
+        "UPPER.JPG",
+        "a b [1].jpeg",
+        "фото.tiff",
+        os.fsdecode(b"caf\xe9.png"),
+        "=1+1.png",
+        "\x1b[2J.png",
+        "bare",
+    ]
     Path("in").mkdir()
     for name in names:
         shutil.copy(photos / "a.png", Path("in", name))  # PNG, whatever the name says
     result = run("filter", ".", "-o", "../out", "-f", "none", "-v", cwd="in")
     assert "\x1b" not in result.err and sorted(tree("out")) == sorted(names)
     assert all(content.startswith(b"\x89PNG") for content in tree("out").values())
-    run("evaluate", "=1+1.png", *names, "--csv", "../a.csv", "--json", "../a.json", "--junit", "../a.xml", cwd="in")
+    run(
+        "evaluate",
+        "=1+1.png",
+        *names,
+        "--csv",
+        "../a.csv",
+        "--json",
+        "../a.json",
+        "--junit",
+        "../a.xml",
+        cwd="in",
+    )
     assert {row["reference"] for row in rows("a.csv")} == {"'=1+1.png"}
     assert json.loads(Path("a.json").read_text())[3]["test"] == "caf\\xe9.png"
     assert len(ElementTree.parse("a.xml").findall(".//testcase")) == len(names)
@@ -65,7 +84,11 @@ def test_awkward_names(run, photos):
 
 @pytest.mark.parametrize(
     "pattern, expected",
-    [("photos/*.png", ["a.png", "b.png"]), ("photos/**/[bc].png", ["b.png", "sub/c.png"]), ("ph*/a.png", ["photos/a.png"])],
+    [
+        ("photos/*.png", ["a.png", "b.png"]),
+        ("photos/**/[bc].png", ["b.png", "sub/c.png"]),
+        ("ph*/a.png", ["photos/a.png"]),
+    ],
 )
 def test_patterns(run, photos, pattern, expected):
     run("filter", pattern, "-o", "out", "-f", "none")
@@ -76,7 +99,9 @@ def test_pipes(run, photos):
     noisy = run("add-noise", "-", "-o", "-", "-n", "speckle", stdin=(photos / "a.png").read_bytes()).stdout
     result = run("filter", "-", "-o", "-", "-f", "min", "--format", "tiff", stdin=noisy).stdout
     assert result.startswith(b"II*")
-    np.testing.assert_array_equal(pixels(io.BytesIO(result)), ndimage.minimum_filter(pixels(io.BytesIO(noisy)), 3))
+    np.testing.assert_array_equal(
+        pixels(io.BytesIO(result)), ndimage.minimum_filter(pixels(io.BytesIO(noisy)), 3)
+    )
 
 
 def test_a_closed_pipe_ends_quietly_and_keeps_the_exit_code(photos):
@@ -93,7 +118,9 @@ def test_progress_shows_on_a_terminal_only(run, photos):
     assert run("filter", photos, "-o", "out", "-f", "mean").err.count("\r") == 0
     screen, terminal = pty.openpty()
     environment = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
-    subprocess.run([*PROGRAM, "filter", photos, "-o", "out", "-f", "mean"], stderr=terminal, check=True, env=environment)
+    subprocess.run(
+        [*PROGRAM, "filter", photos, "-o", "out", "-f", "mean"], stderr=terminal, check=True, env=environment
+    )
     assert b"0/3" in os.read(screen, 4096)
 
 
@@ -156,7 +183,18 @@ def test_evaluate_gates_and_reports(run, photos):
     assert list(rows("a.csv")[0]) == ["reference", "test", "data_range", "psnr", "ssim", "rmse", "mae", "uqi"]
     assert [float(row["psnr"]) for row in rows("a.csv")] == pytest.approx(expected)
     assert result.out.splitlines()[-1].split()[:2] == ["mean", f"{np.mean(expected):.3f}"]
-    run("evaluate", photos, "out", "-m", "ssim", "--require", f"psnr>={min(expected) + 0.01}", "--junit", "a.xml", code=1)
+    run(
+        "evaluate",
+        photos,
+        "out",
+        "-m",
+        "ssim",
+        "--require",
+        f"psnr>={min(expected) + 0.01}",
+        "--junit",
+        "a.xml",
+        code=1,
+    )
     assert len(ElementTree.parse("a.xml").findall(".//failure")) == 1
     os.rename("out/b.tif", "out/d.tif")
     result = run("evaluate", photos, "out", "--require", "psnr>=99", "--junit", "a.xml", code=2)
@@ -193,7 +231,9 @@ def test_diff_marks_exactly_what_differs(run, photos):
 def test_help_is_quick_and_has_examples(run):
     assert "Examples:" in run("-h").out and run("--version").out.startswith("denoisecli ")
     imported = run("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err
-    assert "numpy" in imported and not any(name in imported for name in ("scipy", "numba", "matplotlib", "skimage"))
+    assert "numpy" in imported and not any(
+        name in imported for name in ("scipy", "numba", "matplotlib", "skimage")
+    )
     for command in ("filter", "add-noise", "evaluate", "bench", "estimate", "list"):
         assert f"  denoisecli {command}" in run(command, "--help").out
 
@@ -205,7 +245,11 @@ def test_list(run):
 
 
 def test_completion(run):
-    asked = {"_DENOISECLI_COMPLETE": "bash_complete", "COMP_WORDS": "denoisecli filter -f min+his", "COMP_CWORD": "3"}
+    asked = {
+        "_DENOISECLI_COMPLETE": "bash_complete",
+        "COMP_WORDS": "denoisecli filter -f min+his",
+        "COMP_CWORD": "3",
+    }
     assert run(env=os.environ | asked).out.split() == ["plain,min+histeq"]
 
 
@@ -224,14 +268,20 @@ def test_plugins(run, photos):
     environment = os.environ | {"PYTHONPATH": "site"}
     listed = run("list", env=environment)
     assert "Adds." in listed.out and listed.err.count("warning") == 1 and "'broken'" in listed.err
-    assert run("filter", photos, "-o", "out", "-f", "shift:by=200+flip", env=environment).err.count("warning") == 1
+    assert (
+        run("filter", photos, "-o", "out", "-f", "shift:by=200+flip", env=environment).err.count("warning")
+        == 1
+    )
     np.testing.assert_array_equal(pixels("out/a.png"), np.minimum(pixels("photos/a.png") + 200.0, 255)[::-1])
     run("bench", "--images", photos, "-f", "shift", "-o", "results", env=environment)
     assert {row["filter"] for row in rows("results/metrics.csv")} == {"none", "shift"}
 
 
 def test_compiled_filters_work_with_nowhere_to_cache(run, photos):
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": "/dev/null/x"}
+    environment = os.environ | {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": "/dev/null/x",
+    }
     run("filter", "photos/a.png", "-o", "a.png", "-f", "median:size=7", env=environment)
     np.testing.assert_array_equal(pixels("a.png"), ndimage.median_filter(pixels("photos/a.png"), 7))
 
@@ -262,4 +312,6 @@ def test_processes_hand_large_images_back(monkeypatch):
         return samples, os.getpid()
 
     sizes = [1, *[5, 101] * 10]
-    assert [(size, pid == os.getpid()) for size, pid in Executor(2).run(work, sizes)] == [(s, s != 5) for s in sizes]
+    assert [(size, pid == os.getpid()) for size, pid in Executor(2).run(work, sizes)] == [
+        (s, s != 5) for s in sizes
+    ]

@@ -13,7 +13,9 @@ from denoisecli.core.tiles import Tiler
 from denoisecli.filters import FILTERS
 
 # Left to estimate σ on a constant image, these would not run at all.
-WITH_SIGMA = [f"{name}:sigma=8%" for name in ("bm3d", "lee", "mnr", "nfpca", "bilateral", "nl-means", "tv", "wavelet")]
+WITH_SIGMA = [
+    f"{name}:sigma=8%" for name in ("bm3d", "lee", "mnr", "nfpca", "bilateral", "nl-means", "tv", "wavelet")
+]
 VARIANTS = ["bm3d:sigma=4%,shot=1%,spectrum=3/1", "impulse:kind=random,amount=0.1", "median:size=9"]
 SPECS = [method.name for method in FILTERS.built_in] + WITH_SIGMA + VARIANTS
 CHANGE_CONTRAST = {"histeq", "pnra"}
@@ -41,7 +43,9 @@ def run(frames, spec, threads=1, side=None):
     return page.to_array(), resolved
 
 
-@pytest.mark.parametrize("colour, dtype", [(False, "uint8"), (True, "uint16"), (False, "float32"), (True, "float64")])
+@pytest.mark.parametrize(
+    "colour, dtype", [(False, "uint8"), (True, "uint16"), (False, "float32"), (True, "float64")]
+)
 def test_tiles_threads_and_the_resolved_spec_change_nothing(spec, colour, dtype):
     frames = noisy_frames(colour, dtype)
     frames.flags.writeable = False
@@ -68,7 +72,16 @@ def test_tiny_images(spec, shape):
 
 
 @pytest.mark.parametrize(
-    "value", [np.uint8(0), np.uint8(77), np.uint8(255), np.uint16(40000), np.int16(-5), np.float32(0.3), np.float32(-70)]
+    "value",
+    [
+        np.uint8(0),
+        np.uint8(77),
+        np.uint8(255),
+        np.uint16(40000),
+        np.int16(-5),
+        np.float32(0.3),
+        np.float32(-70),
+    ],
 )
 def test_constant_images(spec, value):
     image = np.full((20, 24, 3), value)

@@ -59,7 +59,9 @@ def read_png(path):
 
 def shown_frames(path):
     with Image.open(path) as image:
-        frames = [(np.array(f.convert("RGBA")), f.info.get("duration", 0)) for f in ImageSequence.Iterator(image)]
+        frames = [
+            (np.array(f.convert("RGBA")), f.info.get("duration", 0)) for f in ImageSequence.Iterator(image)
+        ]
     return np.array([frame * (frame[..., 3:] > 0) for frame, _ in frames]), [time for _, time in frames]
 
 
@@ -74,7 +76,9 @@ def camera_exif(orientation=1):
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
 def test_16_bit_png(channels):
     image = random_image((9, 11, channels), "uint16")
-    png.from_array(image.reshape(9, -1).tolist(), ["L", "LA", "RGB", "RGBA"][channels - 1] + ";16").save("a.png")
+    png.from_array(image.reshape(9, -1).tolist(), ["L", "LA", "RGB", "RGBA"][channels - 1] + ";16").save(
+        "a.png"
+    )
     through("a.png", "b.png")
     np.testing.assert_array_equal(read_png("b.png"), read_png("a.png"))
 
@@ -105,7 +109,9 @@ def test_a_grey_palette_gives_grey(name):
     np.testing.assert_array_equal(pixels("b.png"), 255 - np.arange(64).reshape(8, 8))
 
 
-@pytest.mark.parametrize("image", [sample("camera"), sample("chelsea"), np.tile(RGB, (20, 20, 1)), RGB[:1], RGB[:, :1]])
+@pytest.mark.parametrize(
+    "image", [sample("camera"), sample("chelsea"), np.tile(RGB, (20, 20, 1)), RGB[:1], RGB[:, :1]]
+)
 def test_every_way_of_packing_a_png(image):
     np.save("a.npy", image)
     through("a.npy", "b.png")
@@ -119,7 +125,9 @@ def test_orientation(orientation, target):
     through("a.jpg", target, quality=100 if target == "b.jpg" else None)
     with Image.open("a.jpg") as before, Image.open(target) as after:
         shown = np.array(ImageOps.exif_transpose(before))
-        np.testing.assert_allclose(np.array(ImageOps.exif_transpose(after)), shown, atol=4 * (target == "b.jpg"))
+        np.testing.assert_allclose(
+            np.array(ImageOps.exif_transpose(after)), shown, atol=4 * (target == "b.jpg")
+        )
     np.testing.assert_array_equal(read_image("a.jpg").displayed_pages()[0].pixels, shown)
 
 
@@ -130,7 +138,9 @@ def save_with_metadata(name):
     exif = camera_exif()
     if name.endswith(".tif"):
         exif[700] = XMP
-    Image.fromarray(RGB).save(name, icc_profile=ICC, exif=exif.tobytes(), xmp=XMP, dpi=(300, 300), pnginfo=text)
+    Image.fromarray(RGB).save(
+        name, icc_profile=ICC, exif=exif.tobytes(), xmp=XMP, dpi=(300, 300), pnginfo=text
+    )
 
 
 @pytest.mark.parametrize("source", ["a.jpg", "a.png", "a.tif"])
@@ -151,7 +161,16 @@ def test_metadata_is_carried_over(source, target):
 def test_exiftool_sees_no_change(extension):
     save_with_metadata("a" + extension)
     through("a" + extension, "b" + extension, "median")
-    groups = "-ICC_Profile:all -ExifIFD:all -GPS:all -XMP:all -Make -Model -*Resolution* -PixelsPerUnit*".split()
+    groups = [
+        "-ICC_Profile:all",
+        "-ExifIFD:all",
+        "-GPS:all",
+        "-XMP:all",
+        "-Make",
+        "-Model",
+        "-*Resolution*",
+        "-PixelsPerUnit*",
+    ]
     command = ["exiftool", "-j", "-G1", *groups, "a" + extension, "b" + extension]
     before, after = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert before["ExifIFD:ISO"] == 3200 and before["XMP-xmp:Rating"] == 4
@@ -160,12 +179,16 @@ def test_exiftool_sees_no_change(extension):
 
 def test_lost_metadata_is_mentioned():
     save_with_metadata("a.png")
-    assert through("a.png", "b.bmp").message == "BMP has no place for its ICC, EXIF, XMP"
+    assert through("a.png", "b.bmp").message == "not carried over to BMP: ICC, EXIF, XMP"
+    Image.fromarray(RGB).save("a.jpg", comment="Mine")
+    assert through("a.jpg", "b.png").message == "not carried over to PNG: comment"
 
 
 @pytest.mark.parametrize("mode, options", [("CMYK", {}), ("RGB", {"progressive": True}), ("L", {})])
 def test_jpeg(mode, options):
-    image = Image.merge("CMYK", [*Image.fromarray(RGB).split(), Image.fromarray(RGB[::-1, :, 0])]).convert(mode)
+    image = Image.merge("CMYK", [*Image.fromarray(RGB).split(), Image.fromarray(RGB[::-1, :, 0])]).convert(
+        mode
+    )
     image.save("a.jpg", **options)
     through("a.jpg", "b.jpg", "median")
     assert np.abs(pixels("b.jpg") - median(pixels("a.jpg")).astype(float)).mean() < 1.5
@@ -247,14 +270,18 @@ def test_every_plane_is_filtered(shape, axes, options):
 def test_microscope_stacks_keep_axes_and_pixel_size(kind, depth):
     image = random_image((2, 4, 3, 9, 11), "uint16")
     metadata = {"axes": "TZCYX", "spacing": 0.7, "unit": "um", "PhysicalSizeX": 0.25, "Labels": ["x"] * 24}
-    tifffile.imwrite("a.tif", image, photometric="minisblack", resolution=(4, 4), metadata=metadata, **{kind: True})
+    tifffile.imwrite(
+        "a.tif", image, photometric="minisblack", resolution=(4, 4), metadata=metadata, **{kind: True}
+    )
     through("a.tif", "b.tif", "median", depth=depth)
     with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("b.tif") as after:
         assert (after.series[0].axes, after.series[0].kind) == ("TZCYX", kind)
         assert (after.imagej_metadata, after.pages[0].resolution) == (before.imagej_metadata, (4, 4))
         assert kind == "imagej" or 'PhysicalSizeX="0.25"' in after.ome_metadata
         assert kind == "ome" or after.series[0].dataoffset  # one block, as ImageJ needs
-        np.testing.assert_allclose(after.asarray(), median(image, (3, 4)) / (65535 if depth else 1), rtol=1e-6)
+        np.testing.assert_allclose(
+            after.asarray(), median(image, (3, 4)) / (65535 if depth else 1), rtol=1e-6
+        )
     through("a.tif", "c.tif", "stack-median", frames=["a.tif"])
     assert tifffile.imread("c.tif").shape == (9, 11)
 
@@ -271,10 +298,21 @@ def test_pages_of_different_size_and_type():
 @pytest.mark.parametrize("source", ["a.gif", "a.png", "a.webp"])
 @pytest.mark.parametrize("target", ["b.gif", "b.png", "b.webp"])
 def test_animations_keep_frames_and_timing(source, target):
-    frames = [np.dstack([random_image((12, 14), seed=n) // 16 * 16] * 3 + [np.full((12, 14), 255, "u1")]) for n in range(3)]
+    frames = [
+        np.dstack([random_image((12, 14), seed=n) // 16 * 16] * 3 + [np.full((12, 14), 255, "u1")])
+        for n in range(3)
+    ]
     frames[1][:4, :, 3] = frames[0][:, :3, 3] = 0
     first, *rest = map(Image.fromarray, frames)
-    first.save(source, save_all=True, append_images=rest, duration=[30, 70, 200], loop=3, lossless=True, disposal=2 * (source == "a.gif"))
+    first.save(
+        source,
+        save_all=True,
+        append_images=rest,
+        duration=[30, 70, 200],
+        loop=3,
+        lossless=True,
+        disposal=2 * (source == "a.gif"),
+    )
     through(source, target, "median")
     expected = np.array([denoise(page.to_array(), "median") for page in read_image(source).pages])
     shown, durations = shown_frames(target)
@@ -343,6 +381,86 @@ def test_converting_on_purpose():
     assert pixels("b.png").tolist() == [[0, 255]]
 
 
+def test_big_endian_12_bit_tiff():
+    tifffile.imwrite("a.tif", np.zeros((1, 2), np.uint16), bitspersample=12, byteorder=">", metadata=None)
+    with tifffile.TiffFile("a.tif") as file, open("a.tif", "r+b") as raw:
+        raw.seek(file.pages[0].dataoffsets[0])
+        raw.write(bytes.fromhex("123abc"))
+    through("a.tif", "b.tif")
+    assert tifffile.imread("b.tif").tolist() == [[0x123, 0xABC]]
+
+
+def test_half_transparent_frames_blend_as_the_png_standard_says():
+    red, blue = Image.new("RGBA", (4, 4), (255, 0, 0, 255)), Image.new("RGBA", (4, 4), (0, 0, 255, 128))
+    red.save("a.png", save_all=True, append_images=[blue], blend=1)
+    through("a.png", "b.png")
+    assert shown_frames("b.png")[0][1, 0, 0].tolist() == [127, 0, 128, 255]
+
+
+def test_a_gif_that_turns_transparent_after_its_first_frame():
+    def frame(flags, index):  # one pixel, of this palette index; index 1 may be transparent
+        return (
+            b"!\xf9\x04"
+            + bytes([flags, 5, 0, 1, 0])
+            + b",\0\0\0\0\1\0\1\0\0\2\2"
+            + bytes([0x44 + 8 * index, 1, 0])
+        )
+
+    Path("a.gif").write_bytes(b"GIF89a\1\0\1\0\x80\0\0\xff\0\0\0\0\xff" + frame(8, 0) + frame(9, 1) + b";")
+    through("a.gif", "b.png")
+    assert shown_frames("b.png")[0][:, 0, 0].tolist() == [[255, 0, 0, 255], [0, 0, 0, 0]]
+
+
+def test_imagej_measurements_keep_their_lookup_table_and_indexed_colour_is_looked_up():
+    ramp = np.outer([257, 100, 0], np.arange(256)).astype(np.uint16)
+    for dtype in ("uint8", "uint16"):
+        image = random_image((9, 9), dtype)
+        tifffile.imwrite("a.tif", image, imagej=True, colormap=ramp)
+        through("a.tif", "b.tif", "median")
+        with tifffile.TiffFile("b.tif") as file:
+            np.testing.assert_array_equal(file.asarray(), median(image))
+            np.testing.assert_array_equal(file.pages[0].colormap, ramp)
+    palette = np.eye(3, 256, dtype=np.uint16) * 65535
+    tifffile.imwrite("a.tif", 2 * (random_image((9, 9)) % 2), imagej=True, colormap=palette)
+    through("a.tif", "b.tif", "mean")
+    assert tifffile.imread("b.tif")[..., 1].max() == 0  # red and blue make no green
+
+
+def test_no_data_stays_and_does_not_spread():
+    image = np.where(np.eye(9), -9999, 100).astype(np.float32)
+    tifffile.imwrite("a.tif", image, extratags=[(42113, "s", 0, "-9999", True)])
+    through("a.tif", "b.tif", "mean")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), image)
+
+
+def test_premultiplied_alpha_and_a_thumbnail():
+    tifffile.imwrite(
+        "a.tif", np.full((4, 4, 4), 128, np.uint8), photometric="rgb", extrasamples=[1], metadata=None
+    )
+    tifffile.imwrite("a.tif", RGB[:2, :2], append=True, subfiletype=1, metadata=None)
+    assert "thumbnails" in through("a.tif", "b.png").message
+    assert pixels("b.png")[0, 0].tolist() == [255, 255, 255, 128]
+
+
+def test_each_page_keeps_its_own_tags():
+    for name in ("one", "two", "two"):
+        tifffile.imwrite("a.tif", RGB, append=True, description=name, metadata=None)
+    through("a.tif", "b.tif")
+    with tifffile.TiffFile("b.tif") as file:
+        assert [page.description for page in file.pages] == ["one", "two", "two"]
+
+
+@pytest.mark.skipif(not shutil.which("exiftool"), reason="needs exiftool")
+def test_a_maker_note_survives_the_move_to_tiff(data):
+    through(data / "formats/jpeg/flower.jpg", "a.tif")
+    through("a.tif", "b.jpg")
+    command = ["exiftool", "-j", "-Canon:all", data / "formats/jpeg/flower.jpg", "a.tif", "b.jpg"]
+    before, *after = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert len(before) > 20 and all(
+        tags | {"SourceFile": ""} == before | {"SourceFile": ""} for tags in after
+    )
+
+
 def independent_pages(path):
     """Each frame as height × width × RGBA or as it is stored, and which channels are colour."""
     if path.suffix == ".png":
@@ -354,20 +472,28 @@ def independent_pages(path):
                 array = np.atleast_3d(page.asarray())
                 array = np.moveaxis(array, 0, 2) if page.axes == "SYX" else array
                 if page.photometric == 3:
-                    array = page.colormap.T[array[..., 0]] >> 8
+                    array = page.colormap.T[array[..., 0]]
+                    array = array if (array % 257).any() and (array % 256).any() else array >> 8
                     array = array[..., :1] if (array == array[..., :1]).all() else array
                 pages.append(array)
             return pages, None
     if path.suffix == ".jpg":
         return [np.atleast_3d(pixels(path))], None
-    if path.name == "rgb32bf.bmp" and path.parent.name == "bmp":  # beyond Pillow; the suite's pictures are alike
+    if (
+        path.name == "rgb32bf.bmp" and path.parent.name == "bmp"
+    ):  # beyond Pillow; the suite's pictures are alike
         path = path.with_name("rgb24.bmp")
     with Image.open(path) as image:
-        return [np.array(frame.convert("RGBA")) for frame in ImageSequence.Iterator(image)], 3
+        frames = [np.array(frame.convert("RGBA")) for frame in ImageSequence.Iterator(image)]
+    if path.name == "dispose_bgnd.gif":  # Pillow shows black where browsers and ImageMagick show nothing
+        frames = [frame * (frame[..., 3:] > 0) * frame[..., :3].any(axis=2, keepdims=True) for frame in frames]
+    return frames, 3
 
 
 @pytest.mark.parametrize("spec", ["none", "median"])
-@pytest.mark.parametrize("folder", ["pngsuite", "exif-orientation", "jpeg", "tiff", "ome-tiff", "bmp", "gif", "webp"])
+@pytest.mark.parametrize(
+    "folder", ["pngsuite", "exif-orientation", "jpeg", "tiff", "ome-tiff", "bmp", "gif", "webp"]
+)
 def test_public_test_files(data, folder, spec):
     paths = [path for path in sorted((data / "formats" / folder).iterdir()) if path.suffix != ".txt"]
     assert paths

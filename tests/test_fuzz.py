@@ -42,7 +42,9 @@ IMAGES = {
     "a.tif": encoded("TIFF", exif=camera_exif().tobytes()),
     "lzw.tif": encoded("TIFF", 2, compression="tiff_lzw"),
     "imagej.tif": written(tifffile.imwrite, random_image((2, 6, 6), "uint16"), imagej=True),
-    "tiled.tif": written(tifffile.imwrite, random_image((20, 20), "float32"), tile=(16, 16), compression="zlib"),
+    "tiled.tif": written(
+        tifffile.imwrite, random_image((20, 20), "float32"), tile=(16, 16), compression="zlib"
+    ),
     "a.gif": encoded("GIF", 2),
     "a.bmp": encoded("BMP"),
     "a.webp": encoded("WEBP", 2),
@@ -74,7 +76,9 @@ def test_images(name):
             assert "internal error" not in str(error) and "\n" not in str(error)
             assert os.listdir() == [name]
         else:
-            shapes = [[page.pixels.shape[:2] for page in read_image(str(path)).pages] for path in (name, output)]
+            shapes = [
+                [page.pixels.shape[:2] for page in read_image(str(path)).pages] for path in (name, output)
+            ]
             assert shapes[0] == shapes[1]
 
 

@@ -40,13 +40,17 @@ def test_correlation_runs_along_rows():
 @pytest.mark.parametrize("salt", [0, 0.3, 1])
 def test_salt_and_pepper_density(salt):
     noisy = add_noise(GREY.astype(np.uint16), f"salt-pepper:amount=0.2,salt={salt}")
-    assert (np.mean(noisy == 65535), np.mean(noisy == 0)) == pytest.approx((0.2 * salt, 0.2 * (1 - salt)), abs=0.003)
+    assert (np.mean(noisy == 65535), np.mean(noisy == 0)) == pytest.approx(
+        (0.2 * salt, 0.2 * (1 - salt)), abs=0.003
+    )
 
 
 def test_random_impulses_are_uniform():
     noisy = add_noise(GREY, "random-impulse:amount=0.3", data_range=255)
     hits = noisy[noisy != 100]
-    assert (hits.size / noisy.size, hits.mean(), hits.var()) == pytest.approx((0.3, 127.5, 255**2 / 12), rel=0.015)
+    assert (hits.size / noisy.size, hits.mean(), hits.var()) == pytest.approx(
+        (0.3, 127.5, 255**2 / 12), rel=0.015
+    )
 
 
 def test_noise_is_clipped_and_leaves_alpha_and_nan():
@@ -59,7 +63,9 @@ def test_noise_is_clipped_and_leaves_alpha_and_nan():
 
 def test_a_seed_means_the_same_in_every_release():
     """Stored baselines depend on it. These values were recorded, and must never change."""
-    assert add_noise(np.full((1, 6), 128, np.uint8), "gaussian:sigma=20", seed=1).tolist() == [[114, 102, 165, 128, 129, 145]]
+    assert add_noise(np.full((1, 6), 128, np.uint8), "gaussian:sigma=20", seed=1).tolist() == [
+        [114, 102, 165, 128, 129, 145]
+    ]
 
 
 @pytest.mark.parametrize("name", ["camera", "chelsea"])
@@ -105,7 +111,13 @@ def test_published_ssim(data, run):
 def test_the_same_picture_in_another_form_is_equal():
     grey = random_image((20, 20))
     rgb = np.dstack([grey] * 3)
-    forms = [grey, grey.astype(np.uint16) * 257, (grey / 255).astype(np.float32), rgb, np.dstack([rgb, grey * 0 + 255])]
+    forms = [
+        grey,
+        grey.astype(np.uint16) * 257,
+        (grey / 255).astype(np.float32),
+        rgb,
+        np.dstack([rgb, grey * 0 + 255]),
+    ]
     for reference in forms:
         for test in forms:
             assert evaluate(reference, test, "psnr") == {"psnr": math.inf}

@@ -79,7 +79,9 @@ def test_nfpca_learns_from_a_sample():
     np.testing.assert_allclose(restore(NOISY, "nfpca:sample=noise.npy,block=4,levels=2"), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("covariance", [ar1(0.9, 8), ar1(-0.5, 8), np.cov(np.random.default_rng(0).random((6, 20)))])
+@pytest.mark.parametrize(
+    "covariance", [ar1(0.9, 8), ar1(-0.5, 8), np.cov(np.random.default_rng(0).random((6, 20)))]
+)
 def test_hebbian_solver_finds_the_eigenvectors(covariance):
     alignment = hebbian_components(covariance).T @ np.linalg.eigh(covariance)[1][:, ::-1]
     np.testing.assert_allclose(np.abs(alignment), np.eye(len(covariance)), atol=1e-5)

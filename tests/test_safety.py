@@ -52,7 +52,9 @@ def test_a_stack_cut_between_pages_is_not_taken_for_a_shorter_one(run):
     assert "truncated" in run("filter", "a.tif", "-o", "b.tif", "-f", "none", code=2).err
 
 
-@pytest.mark.parametrize("output", ["photos/a.png", "./photos/../photos/a.png", "soft.png", "hard.png", "photos", "link"])
+@pytest.mark.parametrize(
+    "output", ["photos/a.png", "./photos/../photos/a.png", "soft.png", "hard.png", "photos", "link"]
+)
 def test_an_input_is_never_the_output_by_any_name(run, photos, output):
     os.symlink("photos/a.png", "soft.png"), os.link("photos/a.png", "hard.png"), os.symlink("photos", "link")
     before = tree(".")
@@ -148,13 +150,17 @@ def batch(run):
     """200 files, their bytes, and the bytes of an unbroken run."""
     Path("in").mkdir()
     for number in range(200):
-        Image.fromarray(sample("camera")[number : number + 200, :200]).save(f"in/{number:03}.png", compress_level=1)
+        Image.fromarray(sample("camera")[number : number + 200, :200]).save(
+            f"in/{number:03}.png", compress_level=1
+        )
     run("filter", "in", "-o", "whole", "-f", "mean", "-j", "1")
     return tree("in"), tree("whole")
 
 
 def kill_once(condition, *arguments):
-    with subprocess.Popen([*PROGRAM, "filter", "in", "-f", "mean", "-j", "2", *arguments], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        [*PROGRAM, "filter", "in", "-f", "mean", "-j", "2", *arguments], stderr=subprocess.PIPE
+    ) as process:
         while process.poll() is None and not condition():
             time.sleep(0.001)
         process.kill()
@@ -200,7 +206,9 @@ def test_ctrl_c(jobs):
 def huge_header(extension):
     buffer = io.BytesIO()
     if extension == "npy":
-        np.lib.format.write_array_header_1_0(buffer, {"descr": "u1", "fortran_order": False, "shape": (100_000,) * 2})
+        np.lib.format.write_array_header_1_0(
+            buffer, {"descr": "u1", "fortran_order": False, "shape": (100_000,) * 2}
+        )
         return buffer.getvalue()
     Image.new("L", (77, 77)).save(buffer, extension)
     content = buffer.getvalue()
@@ -208,15 +216,27 @@ def huge_header(extension):
         header = content[12:29].replace(struct.pack(">I", 77), struct.pack(">I", 100_000))
         return content[:12] + header + struct.pack(">I", zlib.crc32(header)) + content[33:]
     if extension in ("jpeg", "gif"):  # their largest
-        return content.replace(struct.pack(">HH" if extension == "jpeg" else "<HH", 77, 77), b"\xdc\xff"[:: -1 if extension == "jpeg" else 1] * 2)
-    return content.replace(b"77 77", b"100000 100000").replace(struct.pack("<I", 77), struct.pack("<I", 100_000))
+        return content.replace(
+            struct.pack(">HH" if extension == "jpeg" else "<HH", 77, 77),
+            b"\xdc\xff"[:: -1 if extension == "jpeg" else 1] * 2,
+        )
+    return content.replace(b"77 77", b"100000 100000").replace(
+        struct.pack("<I", 77), struct.pack("<I", 100_000)
+    )
 
 
 @pytest.mark.parametrize("extension", ["png", "tiff", "jpeg", "npy", "bmp", "ppm", "gif"])
 def test_a_huge_header_is_refused_without_the_memory_for_it(run, extension):
     Path(f"a.{extension}").write_bytes(huge_header(extension))
     limit = (2**31, 2**31)
-    result = run("filter", f"a.{extension}", "-o", "out", code=2, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit))
+    result = run(
+        "filter",
+        f"a.{extension}",
+        "-o",
+        "out",
+        code=2,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit),
+    )
     assert "--max-pixels" in result.err
 
 

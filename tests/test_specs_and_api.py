@@ -68,7 +68,9 @@ def test_a_chain_equals_its_steps(dtype):
 )
 def test_array_layouts(shape, axis, window):
     image = random_image(shape)
-    np.testing.assert_array_equal(denoise(image, "median", channel_axis=axis), ndimage.median_filter(image, window))
+    np.testing.assert_array_equal(
+        denoise(image, "median", channel_axis=axis), ndimage.median_filter(image, window)
+    )
 
 
 def test_unusual_types_keep_their_type():

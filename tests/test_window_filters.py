@@ -32,7 +32,9 @@ def pictures(draw, dtype):
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     shape = draw(st.integers(1, 9)), draw(st.integers(1, 9))
     level, spread = draw(st.sampled_from([0, 0.1, 0.5, 1])), draw(st.sampled_from([0.01, 0.05, 0.4]))
-    values = np.clip(level + spread * rng.standard_normal(shape) * (rng.random(shape) < draw(st.floats(0.1, 1))), 0, 1)
+    values = np.clip(
+        level + spread * rng.standard_normal(shape) * (rng.random(shape) < draw(st.floats(0.1, 1))), 0, 1
+    )
     return (values if "float" in dtype else np.rint(values * np.iinfo(dtype).max)).astype(dtype)
 
 
@@ -70,14 +72,18 @@ def test_agrees_with_scipy(size, dtype):
         denoise(image, f"rank:size={size},percentile=80"), ndimage.percentile_filter(image, 80, size)
     )
     mean = ndimage.uniform_filter(image.astype(float), size)
-    np.testing.assert_allclose(denoise(image, f"mean:size={size}"), mean, atol=1e-6 if "float" in dtype else 0.5001)
+    np.testing.assert_allclose(
+        denoise(image, f"mean:size={size}"), mean, atol=1e-6 if "float" in dtype else 0.5001
+    )
 
 
 @pytest.mark.parametrize("dtype", TYPES[:3])
 @given(data=st.data())
 def test_binomial_and_equalization(dtype, data):
     image = data.draw(pictures(dtype))
-    np.testing.assert_allclose(denoise(image, "binomial"), literal.stored(literal.binomial(image), image), atol=1e-7)
+    np.testing.assert_allclose(
+        denoise(image, "binomial"), literal.stored(literal.binomial(image), image), atol=1e-7
+    )
     shares = np.array([np.mean(image <= value) for value in image.ravel()]).reshape(image.shape)
     assert_is_rounded(denoise(image, "histeq"), literal.white_of(image) * shares, image)
 

@@ -75,6 +75,9 @@ def _convert(recipe: Recipe, target: Target, worker: Worker) -> Iterator[Outcome
             raise DenoiseError("the file is read-only")
         document = document or _read(recipe, source, worker)
         kind = _output_format(recipe, target, document)
+        if document.thumbnails and kind.name != document.format:
+            document.notes.append("its thumbnails are left out")
+            document = document.without_thumbnails()
         check_fits(
             replace(document, pages=document.pages[:1]) if recipe.frames else document, kind, recipe.options
         )
@@ -107,7 +110,9 @@ def _read(recipe: Recipe, source: Source, worker: Worker) -> Document:
     for frame in recipe.frames:
         if frame.problem:
             raise FileProblem(frame.path, frame.problem)
-    documents = [worker.read_named(frame.path, recipe.max_pixels) for frame in recipe.frames]
+    documents = [
+        worker.read_named(frame.path, recipe.max_pixels).without_thumbnails() for frame in recipe.frames
+    ]
     if len({document.orientation for document in documents}) > 1:
         raise DenoiseError("the frames have different EXIF orientations")
     pages = [page for document in documents for page in document.pages]

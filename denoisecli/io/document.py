@@ -23,19 +23,27 @@ class Document:
     plays: int = 0  # 0 is for ever
     # What only the same format can write back: chunks, segments, tags.
     native: Any = None
+    native_only: list[str] = field(default_factory=list)  # its names, to say what another format loses
+    premultiplied: bool = False
+    thumbnails: list[int] = field(default_factory=list)  # pages that only preview another
     # What the user should hear about, shared by all versions of this document.
     notes: list[str] = field(default_factory=list)
 
+    def without_thumbnails(self) -> "Document":
+        pages = [page for number, page in enumerate(self.pages) if number not in self.thumbnails]
+        return replace(self, pages=pages, thumbnails=[])
+
     def displayed_pages(self) -> list[Page]:
-        if self.orientation not in range(2, 9):
-            return self.pages
+        pages = self.without_thumbnails().pages
+        if self.orientation == 1:
+            return pages
         return [
             replace(
                 page,
                 pixels=_turn(page.pixels, self.orientation),
                 alpha=None if page.alpha is None else _turn(page.alpha, self.orientation),
             )
-            for page in self.pages
+            for page in pages
         ]
 
 

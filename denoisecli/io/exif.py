@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import BinaryIO, Literal, NamedTuple
 
 ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 274, 282, 283, 296
-EXIF, GPS, INTEROPERABILITY = 34665, 34853, 40965
+EXIF, GPS, MAKER_NOTE, INTEROPERABILITY = 34665, 34853, 37500, 40965
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 _SIZES = {
     1: 1,
@@ -38,6 +38,7 @@ class Entry(NamedTuple):
     length: int  # in values
     data: bytes
     children: "Sequence[Entry] | None" = None  # the directory that this entry points to
+    origin: int = 0  # where its data lay
 
 
 class Dialect(NamedTuple):
@@ -100,7 +101,7 @@ def read_directory(
             entries.append(Entry(code, kind, length, field[:wanted]))
         elif place + wanted <= end and (budget := budget - wanted) >= 0:
             file.seek(place)
-            entries.append(Entry(code, kind, length, file.read(wanted)))
+            entries.append(Entry(code, kind, length, file.read(wanted), origin=place))
     return entries
 
 
@@ -114,10 +115,33 @@ def serialise(entries: Sequence[Entry], offset: int, dialect: Dialect) -> bytes:
             heap += serialise(entry.children, place, dialect)
             kind, field = LONG8 if dialect.big else LONG, dialect.pointer.pack(place)
         elif len(field) > dialect.pointer.size:
+            field = _moved_maker_note(entry, place, dialect) if entry.code == MAKER_NOTE else field
             heap += field + bytes(len(field) % 2)
             field = dialect.pointer.pack(place)
         table += dialect.entry.pack(entry.code, kind, entry.length, field)
     return table + dialect.pointer.pack(0) + heap
+
+
+def _moved_maker_note(note: Entry, place: int, dialect: Dialect) -> bytes:
+    """Some makers' notes are directories whose offsets count from the start of the file."""
+    classic = Dialect(dialect.order)
+    for start in (0, 8, 12):  # Canon's has no header; Olympus's and Sony's have
+        table = note.data[start + 2 :][
+            : 12 * int.from_bytes(note.data[start : start + 2], "little" if dialect.order == "<" else "big")
+        ]
+        rows = list(classic.entry.iter_unpack(table[: len(table) // 12 * 12]))
+        offsets = {
+            start + 10 + 12 * number: classic.pointer.unpack(field)[0]
+            for number, (_, kind, length, field) in enumerate(rows)
+            if length * _SIZES.get(kind, 0) > 4
+        }
+        inside = range(note.origin + start + len(table), note.origin + len(note.data))
+        if offsets and place < 2**31 and all(offset in inside for offset in offsets.values()):
+            moved = bytearray(note.data)
+            for position, offset in offsets.items():
+                classic.pointer.pack_into(moved, position, offset - note.origin + place)
+            return bytes(moved)
+    return note.data
 
 
 def parse_exif(blob: bytes | None) -> tuple[Dialect, list[Entry]]:

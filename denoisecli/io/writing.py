@@ -98,15 +98,28 @@ def _converted(document: Document, target: Format, options: WriteOptions) -> Doc
 
 def _without_foreign_metadata(document: Document, target: Format) -> Document:
     lost = ["timing"] if document.durations and target.pages != "animation" else []
-    document = replace(document, native=None)
+    lost += dict.fromkeys(document.native_only)
+    pages = [_straight(page) for page in document.pages] if document.premultiplied else document.pages
+    document = replace(document, native=None, pages=pages)
     if not target.metadata:
         lost += [name.upper() for name in ("icc", "exif", "xmp") if getattr(document, name)]
         # Without the tag, only turned pixels display the same.
         dpi = document.dpi[::-1] if document.dpi and document.orientation >= 5 else document.dpi
         document = replace(document, pages=document.displayed_pages(), orientation=1, dpi=dpi)
     if lost:
-        document.notes.append(f"{target.name.upper()} has no place for its {', '.join(lost)}")
+        document.notes.append(f"not carried over to {target.name.upper()}: {', '.join(lost)}")
     return document
+
+
+def _straight(page: Page) -> Page:
+    """Only TIFF can say that its colours are multiplied by alpha."""
+    if page.alpha is None:
+        return page
+    pixels, white = np.empty_like(page.pixels), 1.0 if page.is_float else page.limits.high
+    for rows in row_blocks(pixels):
+        alpha = np.where(page.alpha[rows] > 0, page.alpha[rows] / white, 1)
+        store(page.pixels[rows] / alpha, pixels[rows], page.limits)
+    return page.with_pixels(pixels)
 
 
 def _with_known_white(page: Page, target: Format, notes: list[str]) -> Page:

@@ -98,7 +98,9 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
         # The dots of text stay near other ink; those of a dither avoid each other. Impulses do neither.
         alone, touching = chosen & (sample.outer != extreme).all(axis=0), (gaps == 0).sum(axis=0) == 1
         for group in (alone, touching):
-            if _falls_short(int(np.count_nonzero(distance[group] == 0)), rough * int(np.count_nonzero(group))):
+            if _falls_short(
+                int(np.count_nonzero(distance[group] == 0)), rough * int(np.count_nonzero(group))
+            ):
                 return 0.0
         # Dense impulses leave few pixels to choose. The share in the whole image is then the more precise
         # figure, unless true black or white has clearly raised it.
@@ -134,7 +136,9 @@ def _random_density(sample: Sample) -> float:
         """The errors within these bounds, and how many there would be if every pixel were hit."""
         reaches = np.array([expected[chosen], 1 - expected[chosen]])
         hits = chosen & (error >= nearest) & (error < furthest) & (inside | (nearest == 0))
-        return int(np.count_nonzero(hits)), max(float(np.clip(reaches - nearest, 0, furthest - nearest).sum()), 1e-9)
+        return int(np.count_nonzero(hits)), max(
+            float(np.clip(reaches - nearest, 0, furthest - nearest).sum()), 1e-9
+        )
 
     calm = calmest(close + wide, 0.3)
     tallies = [tally(calm, *bounds) for bounds in ((0, 0.05), (0.25, 0.4), (0.4, 1), (0.3, 1))]

@@ -11,11 +11,21 @@ from denoisecli.io.codecs.palette import grey_if_possible, opaque_if_possible
 from denoisecli.io.codecs.pillow import encode, open_image
 from denoisecli.io.document import Admit, Document
 
+EMBEDDED_PROFILE = b"DEBM"
 BIT_FIELDS_32 = struct.pack("<HI", 32, 3)
 
 
 def read(file: BinaryIO, admit: Admit) -> Document:
-    head = file.read(70)
+    head = file.read(138)
+    document = _read_pixels(head[:70], file, admit)
+    if head[14] == 124 and head[70:74] == EMBEDDED_PROFILE:
+        start, length = struct.unpack_from("<II", head, 126)
+        file.seek(14 + start)
+        document.icc = file.read()[:length]
+    return document
+
+
+def _read_pixels(head: bytes, file: BinaryIO, admit: Admit) -> Document:
     if head[14] >= 40 and head[28:34] == BIT_FIELDS_32:
         return _read_bit_fields(head, file, admit)
     length = file.seek(0, 2)
@@ -49,4 +59,15 @@ def _read_bit_fields(head: bytes, file: BinaryIO, admit: Admit) -> Document:
 
 
 def write(document: Document, file: BinaryIO, quality: int | None) -> None:
-    file.write(encode(document.pages[0].to_array(), "BMP", dpi=document.dpi or (0, 0)))
+    data = encode(document.pages[0].to_array(), "BMP", dpi=document.dpi or (0, 0))
+    if document.icc and document.format == "bmp":
+        # The header grows from 40 bytes to version 5's 124, and the profile follows the pixels.
+        extension = (
+            bytes(16)
+            + EMBEDDED_PROFILE
+            + bytes(48)
+            + struct.pack("<4I", 4, len(data) + 70, len(document.icc), 0)
+        )
+        sizes = len(data) + 84 + len(document.icc), int.from_bytes(data[10:14], "little") + 84, 124
+        data = b"BM" + struct.pack("<I4xII", *sizes) + data[18:54] + extension + data[54:] + document.icc
+    file.write(data)

@@ -2,84 +2,110 @@
 
 import io
 import struct
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import GifImagePlugin, Image
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
+from denoisecli.io.codecs.animation import Disposal, Frame, composite
 from denoisecli.io.codecs.palette import grey_if_possible, opaque_if_possible
 from denoisecli.io.codecs.pillow import as_rgb, open_image
 from denoisecli.io.document import Admit, Document
 
 KEEP, CLEAR = 1, 2  # what becomes of a frame when its time is over
+DISPOSALS: dict[int, Disposal] = {CLEAR: "clear", 3: "restore"}
+NO_CONTROL = b"!\xf9\x04" + bytes(5)
+LOOP = b"!\xff\x0bNETSCAPE2.0\x03\x01"
+METADATA = (b"!\xfe", b"!\xff\x0bXMP Data", b"!\xff\x0bICCRGBG1")
 PACKING = np.array([1 << 16, 1 << 8, 1])  # a colour as one number
+
+
+class _Stored(NamedTuple):
+    control: bytes  # the block that gives the frame's delay, disposal and transparent colour
+    picture: bytes
+
+    @property
+    def box(self) -> tuple[int, int, int, int]:
+        return struct.unpack_from("<HHHH", self.picture, 1)
 
 
 def read(file: BinaryIO, admit: Admit) -> Document:
     data = file.read()
     try:
-        count, width, height, comments = _survey(data)
+        header, stored, extensions = _blocks(data)
     except (IndexError, struct.error):
         raise DenoiseError("the GIF is truncated") from None
-    admit(count * width * height, 4 * count * width * height)
-    pages, durations = [], []
-    with open_image(io.BytesIO(data), "GIF") as image:
-        repeats = image.info.get("loop")
-        for frame in range(count):
-            image.seek(frame)
-            pages.append(Page.from_array(np.asarray(image.convert("RGBA"))))
-            durations.append(image.info.get("duration", 0))
-    if len({page.pixels.shape for page in pages}) != 1:
-        raise DenoiseError("the GIF has frames outside its canvas")
+    width, height = struct.unpack_from("<HH", header, 6)
+    for left, top, across, down in (frame.box for frame in stored):
+        width, height = max(width, left + across), max(height, top + down)
+    admit(len(stored) * width * height, 4 * len(stored) * width * height)
+    if not stored or width * height > 4096 * len(data) + 10**7:  # more than LZW can pack
+        raise DenoiseError(f"the GIF is too short for {width}×{height} pixels")
+    blank = np.zeros((height, width, 4), np.uint8)  # browsers ignore the background colour
+    pages = [
+        Page.from_array(array) for array in composite((_decode(header, frame) for frame in stored), blank)
+    ]
+    loops = [int.from_bytes(block[16:18], "little") for block in extensions if block.startswith(LOOP)]
+    kept = [block for block in extensions if block.startswith(METADATA)]
     return Document(
         "gif",
         grey_if_possible(opaque_if_possible(pages)),
-        durations=durations if count > 1 else None,
-        plays=1 if repeats is None else repeats and repeats + 1,
-        native=comments,
+        durations=[10 * int.from_bytes(f.control[4:6], "little") for f in stored]
+        if len(stored) > 1
+        else None,
+        plays=loops[0] and loops[0] + 1 if loops else 1,
+        native=b"".join(kept),
+        native_only=["comments and profiles"] * bool(kept),
     )
 
 
-def _survey(data: bytes) -> tuple[int, int, int, bytes]:
-    """Frames, canvas, and the comment, XMP and ICC blocks. Pillow takes a cut between frames for the end."""
+def _decode(header: bytes, frame: _Stored) -> Frame:
+    """Pillow is given each frame as a file of its own."""
+    size = frame.picture[5:9]
+    alone = b"GIF89a" + size + header[10:] + frame.control + b"," + bytes(4) + frame.picture[5:] + b";"
+    with open_image(io.BytesIO(alone), "GIF") as image:
+        pixels = np.asarray(image.convert("RGBA"))
+    return Frame(pixels, *frame.box[:2], True, DISPOSALS.get(frame.control[3] >> 2 & 7, "keep"))
 
-    def after_palette(place: int, flags: int) -> int:
-        return place + (3 << (flags & 7) + 1 if flags & 0x80 else 0)
 
-    width, height, flags = struct.unpack_from("<HHB", data, 6)
-    place, count, kept = after_palette(13, flags), 0, b""
-    while (kind := data[place : place + 1]) != b";":
+def _blocks(data: bytes) -> tuple[bytes, list[_Stored], list[bytes]]:
+    """The header with its palette, the frames, and the other extensions."""
+
+    def after_palette(place: int) -> int:
+        return 3 << (data[place] & 7) + 1 if data[place] & 0x80 else 0
+
+    place = 13 + after_palette(10)
+    header, control = data[:place], NO_CONTROL
+    frames, extensions = [], []
+    while (kind := data[place]) != ord(";"):
         start = place
-        if kind == b",":
-            left, top, across, down, flags = struct.unpack_from("<HHHHB", data, place + 1)
-            width, height, count = max(width, left + across), max(height, top + down), count + 1
-            place = after_palette(place + 10, flags) + 1
-        elif kind == b"!":
-            place += 2
-        elif data[place] == 0:  # padding that some encoders leave
+        if kind == 0:  # padding that some encoders leave
             place += 1
             continue
-        else:
+        if kind not in b",!":
             raise DenoiseError("the GIF is damaged between frames")
+        place += 11 + after_palette(place + 9) if kind == ord(",") else 2
         while data[place]:
             place += data[place] + 1
         place += 1
-        if data.startswith((b"!\xfe", b"!\xff\x0bXMP Data", b"!\xff\x0bICCRGBG1"), start):
-            kept += data[start:place]
-    if width * height > 4096 * len(data) + 10**7:  # more than LZW can pack, and no plausible canvas
-        raise DenoiseError(f"the GIF is too short for {width}×{height} pixels")
-    return count, width, height, kept
+        block = data[start:place]
+        if kind == ord(","):
+            frames.append(_Stored(control, block))
+            control = NO_CONTROL
+        elif block.startswith(NO_CONTROL[:3]):
+            control = block
+        else:
+            extensions.append(block)
+    return header, frames, extensions
 
 
 def write(document: Document, file: BinaryIO, quality: int | None) -> None:
     first = document.pages[0]
     file.write(b"GIF89a" + struct.pack("<HHBBB", first.width, first.height, 0x70, 0, 0))
     if document.durations and document.plays != 1:
-        file.write(
-            b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<HB", min(max(document.plays - 1, 0), 65535), 0)
-        )
+        file.write(LOOP + struct.pack("<HB", min(max(document.plays - 1, 0), 65535), 0))
     file.write(document.native or b"")
     exact = True
     shown = [

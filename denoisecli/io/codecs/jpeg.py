@@ -19,6 +19,11 @@ FRAME_MARKERS = frozenset(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
 GAIN_MAP = re.compile(rb"(?i)gain-?map|iso:ts:21496")
 MULTI_PICTURE, PICTURE_LIST = b"MPF\0", 0xB002
+NATIVE_ONLY = {
+    "IPTC": re.compile(rb"(?s)\xff\xed..Photoshop.*8BIM\x04\x04"),
+    "comment": re.compile(rb"\xff\xfe"),
+    "extended XMP": re.compile(rb"(?s)\xff\xe1..http://ns.adobe.com/xmp/extension/"),
+}
 LARGEST_SEGMENT = 65500
 
 
@@ -77,6 +82,8 @@ def read(file: BinaryIO, admit: Admit) -> Document:
             full_size = _frame(attached)[1:] == (height, width, channels)
             if kind == 2 or (kind != 1 and full_size and not GAIN_MAP.search(attached[:4096])):
                 raise DenoiseError("the JPEG holds several pictures (MPO), and only one could be filtered")
+    document.native_only = [name for name, sign in NATIVE_ONLY.items() if any(sign.match(s) for _, s in kept)]
+    document.native_only += ["attached pictures or video"] * bool(data[end:].strip(b"\0\xff"))
     with open_image(io.BytesIO(data), "JPEG") as image:
         document.pages = [Page.from_array(np.asarray(image), "cmyk" if image.mode == "CMYK" else None)]
         info = image.info

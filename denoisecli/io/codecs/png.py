@@ -1,6 +1,5 @@
 """PNG and animated PNG. Pixels go through libpng, which keeps 16-bit colour; Pillow cuts it to 8."""
 
-import io
 import struct
 import zlib
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ import numpy as np
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
+from denoisecli.io.codecs.palette import grey_if_possible, opaque_if_possible
 from denoisecli.io.codecs.png_chunks import assemble, body, chunks, is_intact, pack
 from denoisecli.io.codecs.png_stream import compress, decode
 from denoisecli.io.document import Admit, Document
@@ -35,7 +35,8 @@ STILL_TRUE = (
     b"bKGD",
 )
 XMP_KEYWORD = b"XML:com.adobe.xmp\0"
-PALETTE = 3
+PALETTE, ALPHA = 3, 4  # in the colour type
+USUAL_GAMMA = 45455
 INCHES_PER_METRE = 1 / 0.0254
 LARGEST_METADATA = 1 << 26
 
@@ -71,14 +72,14 @@ def read(file: BinaryIO, admit: Admit) -> Document:
     document.orientation, exif_dpi = orientation_and_dpi(document.exif)
     document.dpi = document.dpi or exif_dpi
     if any(name == b"acTL" for name, _ in found):
-        arrays = _read_animation(document, found, admit, width * height, depth)
+        arrays = _read_animation(document, found, admit)
     else:
         arrays = [decode([(name, chunk) for name, chunk in found if name in PIXELS])]
     document.pages = [Page.from_array(array) for array in arrays]
+    if document.durations and not colour_type & ALPHA:
+        document.pages = opaque_if_possible(document.pages)
     # A palette's ICC profile is for RGB, and would be invalid on a grey image.
     if colour_type == PALETTE and not document.icc:
-        from denoisecli.io.codecs.palette import grey_if_possible
-
         document.pages = grey_if_possible(document.pages)
     return document
 
@@ -109,30 +110,46 @@ def _read_metadata(document: Document, name: bytes, content: bytes) -> None:
             document.exif = document.exif or profile.removeprefix(b"Exif\0\0")
         elif keyword.endswith(b"xmp"):
             document.xmp = document.xmp or profile
+    elif name in (b"tEXt", b"zTXt", b"iTXt") and not content.startswith((b"Software\0", b"date:")):
+        document.native_only.append("text")
+    elif name == b"gAMA" and abs(int.from_bytes(content) - USUAL_GAMMA) > 1000:
+        document.native_only.append("gamma")
 
 
-def _read_animation(
-    document: Document, found: list[tuple[bytes, memoryview]], admit: Admit, pixels: int, depth: int
-) -> list[Array]:
-    from denoisecli.io.codecs.pillow import open_image
+def _read_animation(document: Document, found: list[tuple[bytes, memoryview]], admit: Admit) -> list[Array]:
+    from denoisecli.io.codecs.animation import Disposal, Frame, composite
 
-    names = [name for name, _ in found]
-    if depth == 16:
-        raise DenoiseError("16-bit animated PNG is not supported")
-    if b"fcTL" not in names[: names.index(b"IDAT")]:
-        raise DenoiseError("an animated PNG with a separate still picture is not supported")
-    count = names.count(b"fcTL")
-    admit(count * pixels, 4 * count * pixels)
-    data = assemble(chunk for name, chunk in found if name in PIXELS + ANIMATION)
-    arrays, document.durations = [], []
-    with open_image(io.BytesIO(data), "PNG") as image:
-        document.plays = image.info.get("loop", 0)
-        mode = image.mode if image.mode in ("L", "LA", "RGB") and b"tRNS" not in names else "RGBA"
-        for frame in range(count):
-            image.seek(frame)
-            arrays.append(np.asarray(image.convert(mode)))
-            document.durations.append(image.info["duration"])
-    return arrays
+    header = body(found[0][1])
+    width, height = struct.unpack_from(">II", header)
+    shared = [(name, chunk) for name, chunk in found if name in (b"PLTE", b"tRNS")]
+    parts: list[tuple[bytes, list[bytes]]] = []
+    for name, chunk in found:
+        if name in ANIMATION and not is_intact(chunk):
+            raise DenoiseError("the PNG's animation is damaged")
+        if name == b"acTL":
+            count, document.plays = struct.unpack(">II", body(chunk))
+        elif name == b"fcTL":
+            parts.append((body(chunk), []))
+        elif name in (b"IDAT", b"fdAT"):
+            if not parts:
+                raise DenoiseError("an animated PNG with a separate still picture is not supported")
+            parts[-1][1].append(body(chunk)[0 if name == b"IDAT" else 4 :])
+    if count != len(parts):
+        raise DenoiseError(f"the PNG announces {count} frames and holds {len(parts)}")
+    admit(count * width * height, 4 * count * width * height)
+    disposals: tuple[Disposal, ...] = ("keep", "clear", "restore")
+    frames, document.durations = [], []
+    for control, data in parts:
+        across, down, left, top, delay, per_second, disposal, blend = struct.unpack(">4xIIIIHHBB", control)
+        if left + across > width or top + down > height:
+            raise DenoiseError("a frame of the animation lies outside its canvas")
+        own = pack(b"IHDR", control[4:12] + header[8:]), pack(b"IDAT", b"".join(data))
+        array = np.atleast_3d(decode([(b"IHDR", memoryview(own[0])), *shared, (b"IDAT", memoryview(own[1]))]))
+        if array.shape[2] % 2:
+            array = np.dstack([array, np.full(array.shape[:2], np.iinfo(array.dtype).max, array.dtype)])
+        frames.append(Frame(array, left, top, bool(blend), disposals[disposal]))
+        document.durations.append(1000 * delay / (per_second or 100))
+    return list(composite(frames, np.zeros((height, width, array.shape[2]), array.dtype)))
 
 
 def write(document: Document, file: BinaryIO, quality: int | None) -> None:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from denoisecli.core.image import Array
 from denoisecli.io.exif import Dialect, Entry
 
-DESCRIPTION, XMP, ICC = 270, 700, 34675
+SUBFILE_TYPE, DESCRIPTION, COLOUR_MAP, XMP, ICC = 254, 270, 320, 700, 34675
+PHOTOSHOP_LAYERS, NO_DATA = 37724, 42113
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, SEPARATED, YCBCR = 0, 1, 2, 3, 5, 6
 UNCOMPRESSED, DEFLATE = 1, 8
 STRAIGHT_ALPHA = 2
@@ -57,9 +58,11 @@ CAMERA_TAGS = frozenset(
 class Directory(NamedTuple):
     entries: list[Entry]
     pages: int = 1  # more in a volume, or in a stack that is stored as one block
+    repeated: frozenset[int] = frozenset()  # the tags that the later pages have too
     volume: bool = False
     photometric: int | None = None  # None: as the page's colour model suggests
     samples: int | None = None  # per pixel
+    dtype: str | None = None
     planar: bool = False
     extra_samples: tuple[int, ...] = ()
     alpha_index: int | None = None
@@ -67,6 +70,7 @@ class Directory(NamedTuple):
     tile: tuple[int, ...] | None = None
     bilevel: bool = False
     lookup_table: Array | None = None  # ImageJ's display colours for grey values
+    no_data: float | None = None  # GeoTIFF's mark for a missing float, which is NaN while in memory
 
 
 class Native(NamedTuple):

@@ -10,8 +10,9 @@ from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, ColourModel, Page
 from denoisecli.io.codecs import tiff_layout as tiff
 from denoisecli.io.codecs.palette import grey_if_possible
+from denoisecli.io.codecs.tiff_metadata import share_metadata
 from denoisecli.io.document import Admit, Document
-from denoisecli.io.exif import Dialect, Entry, build_exif, read_directory
+from denoisecli.io.exif import Dialect, Entry, read_directory
 
 # Their private tags point into the file, or their pixels are not yet a picture.
 VENDOR_TAGS = {33628: "MetaMorph STK", 34412: "Zeiss LSM", 50706: "DNG raw", 65420: "Hamamatsu NDPI"}
@@ -37,17 +38,38 @@ def read(file: BinaryIO, admit: Admit) -> Document:
                 array = page.asarray(squeeze=False, maxworkers=1, buffersize=1 << 24)
             entries = read_directory(file, page.offset, dialect, tiff.STORAGE_TAGS)
             pages, directory = _interpret(page, array, entries, imagej)
+            if page.is_reduced and document.pages:
+                document.thumbnails += range(len(document.pages), len(document.pages) + len(pages))
             document.pages += pages
             directories.append(directory)
+        _check_pyramid(stored)
         if any(page.subifds for page in stored):
-            _check_pyramid(stored)
             document.notes.append("its reduced-resolution copies (sub-IFDs) are left out")
-    if imagej and len({(page.pixels.shape, page.pixels.dtype) for page in document.pages}) == 1:
-        # ImageJ reads its stacks as one block.
-        directories = [directories[0]._replace(pages=len(document.pages), tile=None)]
-    document.native = tiff.Native(dialect, directories, block > 1)
-    _share_metadata(document, directories[0].entries, dialect)
+    document.native = tiff.Native(dialect, _as_blocks(directories, document.pages, imagej), block > 1)
+    share_metadata(document, directories[0], dialect)
     return document
+
+
+def _as_blocks(directories: list[tiff.Directory], pages: list[Page], imagej: bool) -> list[tiff.Directory]:
+    """Joins each run of like pages. ImageJ and tifffile read such a stack as one block, whatever it says."""
+
+    def layout(directory: tiff.Directory, page: Page) -> tuple[object, ...]:
+        settings = directory._replace(entries=[], pages=1, repeated=frozenset(), lookup_table=None)
+        return settings, page.pixels.shape, page.pixels.dtype, page.peak
+
+    blocks, done = [directories[0]], directories[0].pages
+    for directory in directories[1:]:
+        last = blocks[-1]
+        codes = frozenset(entry.code for entry in directory.entries)
+        same_tags = {entry[:4] for entry in directory.entries} <= {entry[:4] for entry in last.entries}
+        plain = same_tags and all(entry.children is None for entry in directory.entries)
+        alike = layout(directory, pages[done]) == layout(last, pages[done - 1]) and not last.volume
+        if alike and (imagej or (plain and (last.pages == 1 or codes == last.repeated))):
+            blocks[-1] = last._replace(pages=last.pages + 1, repeated=codes)
+        else:
+            blocks.append(directory)
+        done += directory.pages
+    return blocks
 
 
 def _directories(source: tifffile.TiffFile, file: BinaryIO, dialect: Dialect) -> list[Any]:
@@ -121,10 +143,15 @@ def _interpret(
     peak = 2**bits - 1 if narrow else None
     extras = tuple(map(int, stored.extrasamples))
     base = volume.shape[3] - len(extras)
+    if base < {tiff.RGB: 3}.get(photometric, 1) or not set(extras) <= {0, 1, 2}:
+        raise DenoiseError("the TIFF's samples do not fit its colour space")
     alpha_index = next((base + index for index, kind in enumerate(extras) if kind), None)
     if photometric == tiff.RGB and volume.shape[3] == 4 and not extras:
         alpha_index = 3
-    looked_up = photometric == tiff.PALETTE and not imagej
+    looked_up = photometric == tiff.PALETTE and not (imagej and _is_gradient(stored.colormap))
+    no_data = float(stored.nodata) if tiff.NO_DATA in stored.tags and volume.dtype.kind == "f" else None
+    if no_data is not None:
+        volume = np.where(volume == volume.dtype.type(no_data), np.nan, volume)
     if bilevel:
         volume = volume * np.uint8(1 if looked_up else 255)
     pages = []
@@ -147,14 +174,22 @@ def _interpret(
         volume=stored.imagedepth > 1,
         photometric=None if looked_up else photometric,
         samples=volume.shape[3],
+        dtype=pages[0].pixels.dtype.name,
         planar=array.shape[0] > 1,
         extra_samples=extras,
         alpha_index=None if looked_up else alpha_index,
         compression=int(stored.compression),
         tile=stored.tile if stored.is_tiled else None,
         bilevel=bilevel and not looked_up,
-        lookup_table=stored.colormap if photometric == tiff.PALETTE and imagej else None,
+        lookup_table=stored.colormap if imagej and not looked_up else None,
+        no_data=no_data,
     )
+
+
+def _is_gradient(colormap: Array) -> bool:
+    """ImageJ keeps measurements under a smooth lookup table, and indexed colour under any other."""
+    steps = np.abs(np.diff(colormap.astype(np.int32), axis=1)).max(axis=0)
+    return bool(np.count_nonzero(steps > 8192) <= 2 and np.count_nonzero(steps) > len(steps) // 2)
 
 
 def _look_up(indices: Array, alpha: Array | None, colormap: Array) -> Page:
@@ -168,16 +203,3 @@ def _look_up(indices: Array, alpha: Array | None, colormap: Array) -> Page:
             colormap.dtype
         )
     return Page(colormap.T[indices[..., 0]], "rgb", alpha)
-
-
-def _share_metadata(document: Document, entries: list[Entry], dialect: Dialect) -> None:
-    """Put what other formats can hold where their writers find it."""
-    values = {entry.code: entry.data for entry in entries}
-    document.icc, document.xmp = values.get(tiff.ICC), values.get(tiff.XMP)
-    document.orientation, document.dpi = dialect.orientation(entries), dialect.dpi(entries)
-    camera = [
-        entry for entry in entries if entry.code in tiff.CAMERA_TAGS and not tiff.describes_layout(entry)
-    ]
-    # Resolution and software alone are in every TIFF, and do not make an EXIF block.
-    if document.orientation != 1 or any(entry.code not in (274, 282, 283, 296, 305) for entry in camera):
-        document.exif = build_exif(camera, dialect.order)

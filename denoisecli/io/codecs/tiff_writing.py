@@ -1,6 +1,5 @@
 """Writing TIFF: as the source was laid out if that was a TIFF, else as plain deflated pages."""
 
-import re
 import struct
 from collections.abc import Sequence
 from fractions import Fraction
@@ -12,6 +11,7 @@ import tifffile
 from denoisecli.core.image import Array, Page
 from denoisecli.io import exif
 from denoisecli.io.codecs import tiff_layout as tiff
+from denoisecli.io.codecs.tiff_metadata import at_new_depth, without_layout
 from denoisecli.io.document import Document
 from denoisecli.io.exif import Dialect, Entry
 
@@ -23,7 +23,6 @@ PHOTOMETRIC = {
     "rgb": tiff.RGB,
     "cmyk": tiff.SEPARATED,
 }
-OME_TYPES = {"uint8": b"uint8", "uint16": b"uint16", "float32": b"float"}
 CLASSIC_LIMIT = 2**32 - 2**28
 
 
@@ -31,18 +30,18 @@ def write(document: Document, file: BinaryIO, quality: int | None) -> None:
     native: tiff.Native = document.native or _plain_layout(document)
     directories = native.directories
     if sum(directory.pages for directory in directories) != len(document.pages):  # frames were merged
-        directories = [_without_layout(directories[0])._replace(pages=1, volume=False)]
+        directories = [without_layout(directories[0], document.notes)._replace(pages=1, volume=False)]
     one_directory = native.one_directory and directories[0].pages > 1
     size = sum(page.pixels.nbytes * (1 if page.alpha is None else 2) for page in document.pages)
     dialect = native.dialect._replace(big=native.dialect.big or (size > CLASSIC_LIMIT and not one_directory))
     first_pages: dict[int, list[Entry]] = {}
     with tifffile.TiffWriter(
-        file, bigtiff=dialect.big, byteorder=dialect.order, ome=False, shaped=False
+        file, bigtiff=dialect.big, byteorder=dialect.order, ome=False, shaped=one_directory
     ) as writer:
         done = written = 0
         for directory in directories:
             pages = document.pages[done : done + directory.pages]
-            _write_pages(writer, pages, directory, dialect, one_directory)
+            _write_pages(writer, pages, directory, dialect, one_directory, document.notes)
             if pointers := [entry for entry in directory.entries if entry.children is not None]:
                 first_pages[written] = pointers
             done += directory.pages
@@ -53,7 +52,11 @@ def write(document: Document, file: BinaryIO, quality: int | None) -> None:
 
 def _plain_layout(document: Document) -> tiff.Native:
     dialect, entries = exif.parse_exif(document.exif)
-    entries = [entry for entry in entries if entry.code not in tiff.STORAGE_TAGS | {254, tiff.ICC, tiff.XMP}]
+    entries = [
+        entry
+        for entry in entries
+        if entry.code not in tiff.STORAGE_TAGS | {tiff.SUBFILE_TYPE, tiff.ICC, tiff.XMP}
+    ]
     if document.dpi and all(0 < value < 1e7 for value in document.dpi):
         codes = exif.X_RESOLUTION, exif.Y_RESOLUTION, exif.RESOLUTION_UNIT
         entries = [entry for entry in entries if entry.code not in codes]
@@ -66,16 +69,12 @@ def _plain_layout(document: Document) -> tiff.Native:
     return tiff.Native(dialect, [tiff.Directory(entries)] * len(document.pages))
 
 
-def _without_layout(directory: tiff.Directory) -> tiff.Directory:
-    return directory._replace(
-        entries=[entry for entry in directory.entries if not tiff.describes_layout(entry)]
-    )
-
-
 def _samples(page: Page, directory: tiff.Directory) -> Array:
     pixels = page.pixels
     if directory.photometric == tiff.MIN_IS_WHITE:
         pixels = tiff.inverted(pixels, page.peak)
+    if directory.no_data is not None:
+        pixels = np.where(np.isnan(pixels), pixels.dtype.type(directory.no_data), pixels)
     if page.alpha is not None:
         place = pixels.shape[2] if directory.alpha_index is None else directory.alpha_index
         pixels = np.concatenate([pixels[..., :place], page.alpha, pixels[..., place:]], axis=2)
@@ -88,14 +87,16 @@ def _write_pages(
     directory: tiff.Directory,
     dialect: Dialect,
     one_directory: bool,
+    notes: list[str],
 ) -> None:
     first = pages[0]
     count = first.pixels.shape[2] + (first.alpha is not None)
     if directory.samples not in (None, count):
-        directory = _without_layout(directory)
+        directory = without_layout(directory, notes)
+    if directory.dtype not in (None, first.pixels.dtype.name):
+        directory = at_new_depth(directory, first.pixels.dtype.name, notes)
     photometric = PHOTOMETRIC[first.model] if directory.photometric is None else directory.photometric
-    lookup_table = directory.lookup_table if first.pixels.dtype == np.uint8 else None
-    if photometric == tiff.PALETTE and lookup_table is None:
+    if photometric == tiff.PALETTE and directory.lookup_table is None:
         photometric = tiff.MIN_IS_BLACK
     arrays = [_samples(page, directory) for page in pages]
     array = np.stack(arrays) if len(arrays) > 1 else arrays[0]
@@ -112,6 +113,8 @@ def _write_pages(
     # tifffile packs 10, 12 or 14 bits only uncompressed. The declared depth is worth the space.
     if first.peak is not None:
         compression = tiff.UNCOMPRESSED
+        if not array.dtype.newbyteorder(dialect.order).isnative:
+            array = array.byteswap()  # tifffile swaps the bytes and then packs them as if it had not
     tile = directory.tile if directory.tile and all(side % 16 == 0 for side in directory.tile[-2:]) else None
     writer.write(
         array,
@@ -125,16 +128,17 @@ def _write_pages(
         predictor=compression not in (tiff.UNCOMPRESSED, 32773)
         and array.dtype.kind in "ui"
         and array.itemsize <= 4,
-        colormap=lookup_table,
+        colormap=directory.lookup_table if photometric == tiff.PALETTE else None,
         truncate=one_directory,
         software=False,
         metadata=None,
         maxworkers=1,
-        **_tag_settings(directory.entries, dialect, array.dtype.name),
+        **_tag_settings(directory, dialect),
     )
 
 
-def _tag_settings(entries: Sequence[Entry], dialect: Dialect, dtype: str) -> dict[str, Any]:
+def _tag_settings(directory: tiff.Directory, dialect: Dialect) -> dict[str, Any]:
+    entries = directory.entries
     settings: dict[str, Any] = {"extratags": []}
     x, y = dialect.numbers(entries, exif.X_RESOLUTION), dialect.numbers(entries, exif.Y_RESOLUTION)
     if len(x) == len(y) == 2 and x[1] and y[1]:
@@ -146,9 +150,6 @@ def _tag_settings(entries: Sequence[Entry], dialect: Dialect, dtype: str) -> dic
         if entry.children is not None:
             # tifffile drops pointers. This stand-in sorts to the same place, and is patched afterwards.
             tag: tuple[Any, ...] = (entry.code - 1, exif.LONG8 if dialect.big else exif.LONG, 1, 0)
-        elif tiff.describes_layout(entry) and dtype in OME_TYPES:
-            text = _with_ome_type(entry.data, OME_TYPES[dtype])
-            tag = (entry.code, entry.type, len(text), text)
         elif entry.type == exif.RATIONAL or entry.type == exif.RATIONAL + 5:
             letter = "I" if entry.type == exif.RATIONAL else "i"
             tag = (*entry[:3], struct.unpack(f"{dialect.order}{2 * entry.length}{letter}", entry.data))
@@ -156,21 +157,13 @@ def _tag_settings(entries: Sequence[Entry], dialect: Dialect, dtype: str) -> dic
             tag = entry[:4]
         else:
             continue
-        settings["extratags"].append((*tag, entry.code != exif.ORIENTATION))
-    return settings
-
-
-def _with_ome_type(xml: bytes, name: bytes) -> bytes:
-    """OME-XML repeats the sample type, which --depth changes."""
-
-    def mend(element: re.Match[bytes]) -> bytes:
-        if b' Type="%s"' % name in element[0]:
-            return element[0]
-        return re.sub(
-            rb'\sType="\w+"', b' Type="%s"' % name, re.sub(rb'\sSignificantBits="\d+"', b"", element[0])
+        settings["extratags"].append(
+            (*tag, entry.code not in directory.repeated or entry.children is not None)
         )
-
-    return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", mend, xml)
+    if directory.lookup_table is not None and directory.photometric != tiff.PALETTE:
+        table = directory.lookup_table.ravel().tolist()
+        settings["extratags"].append((tiff.COLOUR_MAP, exif.SHORT, len(table), table, True))
+    return settings
 
 
 def _append_exif(file: BinaryIO, pointers: dict[int, list[Entry]], dialect: Dialect) -> None:
