@@ -485,8 +485,11 @@ def independent_pages(path):
         path = path.with_name("rgb24.bmp")
     with Image.open(path) as image:
         frames = [np.array(frame.convert("RGBA")) for frame in ImageSequence.Iterator(image)]
-    if path.name == "dispose_bgnd.gif":  # Pillow shows black where browsers and ImageMagick show nothing
-        frames = [frame * (frame[..., 3:] > 0) * frame[..., :3].any(axis=2, keepdims=True) for frame in frames]
+    # Pillow shows black here where browsers and ImageMagick show nothing.
+    if path.match("gif/dispose_bgnd.gif"):
+        frames = [
+            frame * (frame[..., 3:] > 0) * frame[..., :3].any(axis=2, keepdims=True) for frame in frames
+        ]
     return frames, 3
 
 

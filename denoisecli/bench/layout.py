@@ -39,18 +39,13 @@ def label_of(method: Spec) -> str:
 
 def blocks(table: Table, results: Results) -> list[Block]:
     def block(caption: str, columns: list[str], pairs: list[tuple[Spec, str]]) -> Block:
-        best = [results.best(noise, table.rows, metric, table.size) for noise, metric in pairs]
-        rows = {
-            method: [
-                Cell(
-                    results.mean(noise, method, metric, table.size),
-                    table.published.get((noise, method, metric)),
-                    method == winner,
-                )
-                for (noise, metric), winner in zip(pairs, best, strict=True)
-            ]
-            for method in table.rows
-        }
+        rows: dict[Spec, list[Cell]] = {method: [] for method in table.rows}
+        for noise, metric in pairs:
+            means = {method: results.mean(noise, method, metric, table.size) for method in table.rows}
+            winner = results.best(noise, table.rows, metric, table.size)
+            for method, mean in means.items():
+                best = winner is not None and mean == means[winner]
+                rows[method].append(Cell(mean, table.published.get((noise, method, metric)), best))
         return Block(caption, columns, rows)
 
     if len(table.noises) == 1:

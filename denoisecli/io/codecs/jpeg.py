@@ -70,7 +70,11 @@ def read(file: BinaryIO, admit: Admit) -> Document:
     if bits > 8:
         raise DenoiseError(f"{bits}-bit JPEG is not supported")
     end = found[-1][2]
-    kept = [(start, data[start:stop]) for marker, start, stop in found if _is_metadata(marker)]
+    kept = [
+        (start, data[start:stop])
+        for marker, start, stop in found
+        if _is_metadata(marker) and stop >= start + 4
+    ]
     index = next((start for start, segment in kept if _is_index(segment)), None)
     document = Document(
         "jpeg", [], native=Native([segment for _, segment in kept], data[end:], end - (index or 0))

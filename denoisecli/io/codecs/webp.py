@@ -1,6 +1,7 @@
 """WebP. A lossy file stays lossy; anything else is written losslessly unless a quality is asked for."""
 
 import io
+import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
@@ -18,17 +19,17 @@ LOSSY = b"VP8 "
 
 def read(file: BinaryIO, admit: Admit) -> Document:
     data = file.read()
-    if int.from_bytes(data[4:8], "little") + 8 > len(data):
+    if _number(data[4:8]) + 8 > len(data):
         raise DenoiseError("the WebP is truncated")
-    names = list(_chunk_names(data, 12))
-    count = max(names.count(b"ANMF"), 1)
-    if (
-        data[12:16] == b"VP8X"
-    ):  # libwebp allocates this canvas on opening; the plain kinds are too small to matter
-        pixels = (
-            count * (int.from_bytes(data[24:27], "little") + 1) * (int.from_bytes(data[27:30], "little") + 1)
-        )
-        admit(pixels, 4 * pixels)
+    found = list(_chunks(data))
+    boxes = [struct.unpack("<3s3s3s3s", body) for name, body in found if name == b"ANMF"]
+    count = max(len(boxes), 1)
+    if data[12:16] == b"VP8X":  # libwebp allocates this canvas on opening
+        canvas = (_number(data[24:27]) + 1) * (_number(data[27:30]) + 1)
+        admit(count * canvas, 4 * count * canvas)
+        drawn = sum((_number(across) + 1) * (_number(down) + 1) for _, _, across, down in boxes)
+        if boxes and canvas > 100 * drawn + 100_000:
+            raise DenoiseError("the WebP's header is damaged: its canvas is far larger than its frames")
     with open_image(io.BytesIO(data), "WEBP") as image:
         admit(count * image.width * image.height, 4 * count * image.width * image.height)
         exif = image.info.get("exif", b"").removeprefix(b"Exif\0\0") or None
@@ -36,7 +37,7 @@ def read(file: BinaryIO, admit: Admit) -> Document:
         document = Document(
             "webp", [], orientation, image.info.get("icc_profile"), exif, image.info.get("xmp"), dpi
         )
-        document.native, document.plays = LOSSY in names, image.info.get("loop", 0)
+        document.native, document.plays = any(name == LOSSY for name, _ in found), image.info.get("loop", 0)
         durations = []
         for frame in range(count):
             image.seek(frame)
@@ -46,10 +47,16 @@ def read(file: BinaryIO, admit: Admit) -> Document:
     return document
 
 
-def _chunk_names(data: bytes, place: int) -> Iterator[bytes]:
+def _number(field: bytes) -> int:
+    return int.from_bytes(field, "little")
+
+
+def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Each chunk's name and first twelve bytes."""
+    place = 12
     while place + 8 <= len(data):
-        name, size = data[place : place + 4], int.from_bytes(data[place + 4 : place + 8], "little")
-        yield name
+        name, size = data[place : place + 4], _number(data[place + 4 : place + 8])
+        yield name, data[place + 8 : place + 20]
         place += 24 if name == b"ANMF" else 8 + size + size % 2  # a frame's chunks follow its header
 
 
