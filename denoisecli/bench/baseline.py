@@ -72,6 +72,9 @@ def _parse(text: str, path: str) -> Baseline:
             raise DenoiseError(f"line {line} has {len(row)} cells, and the header has {len(header)}")
         cells = {name: cell.strip() for name, cell in zip(header, row, strict=False)}
         image, noise, method = (unguarded(cells[name]) for name in KEY_COLUMNS)
+        if not (noise or method):
+            warnings.warn(f"{path}: line {line} names no noise or filter, and is skipped", DenoiseWarning, 2)
+            continue  # a spreadsheet's total
         values = {}
         for name in filter(cells.__getitem__, metrics):
             number = _number(cells[name], f"line {line}: {name}")
