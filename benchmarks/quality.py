@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import subprocess
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -23,6 +24,7 @@ from denoisecli.filters import FILTERS
 
 Denoiser = Callable[[Array], Array]
 UNCHANGED = 60.0  # dB, in place of infinity
+ONE_AT_A_TIME = threading.Lock()  # PyPI's bm3d aborts if two threads call it
 
 
 class Case(NamedTuple):
@@ -46,7 +48,8 @@ def blind_nl_means(image: Array) -> Array:
 def pypi_bm3d(sigma: float, image: Array) -> Array:
     import bm3d
 
-    return _bytes((bm3d.bm3d_rgb if image.ndim == 3 else bm3d.bm3d)(image / 255, sigma / 255))
+    with ONE_AT_A_TIME:
+        return _bytes((bm3d.bm3d_rgb if image.ndim == 3 else bm3d.bm3d)(image / 255, sigma / 255))
 
 
 def biharmonic(image: Array) -> Array:

@@ -7,6 +7,7 @@ import pty
 import shutil
 import subprocess
 import sys
+import termios
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -117,10 +118,8 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_exit_code(photos):
 def test_progress_shows_on_a_terminal_only(run, photos):
     assert run("filter", photos, "-o", "out", "-f", "mean").err.count("\r") == 0
     screen, terminal = pty.openpty()
-    environment = os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
-    subprocess.run(
-        [*PROGRAM, "filter", photos, "-o", "out", "-f", "mean"], stderr=terminal, check=True, env=environment
-    )
+    termios.tcsetwinsize(terminal, (24, 80))
+    subprocess.run([*PROGRAM, "filter", photos, "-o", "out", "-f", "mean"], stderr=terminal, check=True)
     assert b"0/3" in os.read(screen, 4096)
 
 
