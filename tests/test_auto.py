@@ -144,6 +144,19 @@ def test_sigma_is_estimated_for_each_channel(run):
     assert sigmas == pytest.approx([5, 10, 20], rel=0.15)
 
 
+def test_a_hot_pixel_does_not_hide_the_grain():
+    clean = GREY.astype(np.uint16) + 100
+    noisy = add_noise(clean, "gaussian:sigma=15")
+    noisy[5, 5] = 65535
+    assert psnr(clean[20:], denoise(noisy)[20:]) > psnr(clean[20:], noisy[20:]) + 6
+
+
+def test_grey_stored_as_rgb_gains_as_much_as_grey():
+    noisy = add_noise(GREY, "gaussian:sigma=15")
+    result = denoise(np.dstack([noisy] * 3))
+    assert psnr(GREY[..., None], result) == pytest.approx(psnr(GREY, denoise(noisy)), abs=0.1)
+
+
 def test_strength():
     noisy = add_noise(GREY, "gaussian:sigma=15")
     removed = [np.std(denoise(noisy, f"auto:strength={s}") - noisy.astype(float)) for s in (0, 0.6, 1, 2)]
@@ -180,7 +193,10 @@ CLEAN = {
     "saturated stars": stars(0, 1e6),
     "soft stars": stars(0.8, 1500),
     "blown-out sky": np.clip(GREY * 1.3, 0, 255).astype(np.uint8),
-    "dither": np.array(Image.fromarray(GREY).convert("1").convert("L")),
+    **{
+        f"dithered {name}": np.array(Image.fromarray(sample(name)).reduce(2).convert("1").convert("L"))
+        for name in ("camera", "coins", "chelsea", "coffee", "astronaut")
+    },
     **{name: sample(name) for name in ("camera", "coins", "chelsea", "coffee", "astronaut")},
 }
 

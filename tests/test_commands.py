@@ -158,6 +158,7 @@ def test_copies_and_stack(run):
         ("filter photos -o - -f mean", "one image"),
         ("filter empty -o out", "no image found"),
         ("filter photos/a.png -o b.png --format jpeg", "does not fit"),
+        ("filter photos/a.png -o out.heic", "cannot write this format"),
         ("add-noise photos -o out", "-n"),
         ("add-noise photos -o out -n salt-pepper:amount=2", "from 0 to 1"),
         ("evaluate photos photos -m psrn", "did you mean 'psnr'"),
@@ -215,6 +216,8 @@ def test_evaluate_warns_of_12_bits_and_nan(run):
     np.save("deep.npy", random_image((20, 20), "uint16") >> 4)
     assert "--data-range 4095" in run("evaluate", "deep.npy", "deep.npy").err
     assert "warning" not in run("evaluate", "deep.npy", "deep.npy", "--data-range", "4095").err
+    np.save("wide.npy", random_image((20, 20), "uint16").astype(np.int32))
+    assert "96 dB too kind" in run("evaluate", "wide.npy", "wide.npy").err
     np.save("holes.npy", np.where(np.eye(20), np.nan, 0.5))
     assert "20 NaN or infinite samples are left out" in run("evaluate", "holes.npy", "holes.npy").err
 

@@ -42,7 +42,7 @@ class Guard:
         if path == os.devnull:
             return
         if not may_be_input and self.is_input(path):
-            raise DenoiseError(f"{path}: is an input, and {owner} would overwrite it")
+            raise DenoiseError(f"{path}: is an input, and would be overwritten by the output of {owner}")
         place = self._place(path)
         if place in self._claimed:
             where = "standard output" if path == STREAM else path

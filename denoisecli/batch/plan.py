@@ -2,14 +2,30 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from denoisecli.batch.discover import Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
-from denoisecli.core.errors import DenoiseError
+from denoisecli.core.errors import DenoiseError, DenoiseWarning
 from denoisecli.io.formats import FORMATS, format_of_name
 from denoisecli.io.reading import STREAM
+
+UNSUPPORTED = (
+    ".heic",
+    ".heif",
+    ".avif",
+    ".jxl",
+    ".jp2",
+    ".exr",
+    ".hdr",
+    ".tga",
+    ".psd",
+    ".pdf",
+    ".dng",
+    ".fits",
+)
 
 
 class Target(NamedTuple):
@@ -59,8 +75,17 @@ def plan(
     else:
         if output is not None and os.path.exists(output) and not os.path.isdir(output):
             raise DenoiseError(f"{output}: is a file, and the output must be a folder")
+        if output is not None and not os.path.isdir(output):
+            _check_folder_name(output, single)
         targets = [_in_folder(source, destination) for source in sources[: 1 if stack else None]]
     return [claimed for target in targets if (claimed := _claim(target, destination, guard))]
+
+
+def _check_folder_name(output: str, single: bool) -> None:
+    if single and output.lower().endswith(UNSUPPORTED):
+        raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(FORMATS)}")
+    if format_of_name(output):
+        warnings.warn(f"{output} becomes a folder, since the input is not one file", DenoiseWarning, 2)
 
 
 def _names_a_file(output: str) -> bool:

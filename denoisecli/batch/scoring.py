@@ -4,8 +4,6 @@ import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from denoisecli.batch.pairing import Pairing
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.errors import DenoiseError
@@ -58,11 +56,8 @@ def score_pair(scoring: Scoring, task: tuple[Pairing, str | None], worker: Worke
             drawing = Document("png", [Page.from_array(difference_picture(pair))])
             write_image(drawing, worker.locate(picture), FORMATS["png"], WriteOptions())
         warnings = [f"{test}: {text}" for text in _warnings(pair, values)]
-        if scoring.data_range is None and _looks_like_twelve_bits(reference):
-            warnings.append(
-                f"{pairing.reference}: a 16-bit image that never exceeds {TWELVE_BITS},"
-                f" so PSNR is 24 dB too kind; set --data-range {TWELVE_BITS}"
-            )
+        if scoring.data_range is None and (hint := _unused_range(reference)):
+            warnings.append(f"{pairing.reference}: {hint}")
         return Scores(pairing.reference, test, pair.data_range, values, warnings)
     except Exception as error:
         return Scores(pairing.reference, test, failure=failure_line(test, error))
@@ -80,7 +75,16 @@ def _warnings(pair: Pair, values: dict[str, float | None]) -> list[str]:
     return found
 
 
-def _looks_like_twelve_bits(pages: Sequence[Page]) -> bool:
-    return all(
-        p.pixels.dtype == np.uint16 and p.peak is None and p.pixels.max() <= TWELVE_BITS for p in pages
+def _unused_range(pages: Sequence[Page]) -> str:
+    """A warning if the values fill so little of their type that PSNR and SSIM flatter any result."""
+    bits = 8 * pages[0].pixels.itemsize
+    if bits == 8 or any(page.is_float or page.peak for page in pages):
+        return ""
+    largest = max(max(int(page.pixels.max()), -int(page.pixels.min())) for page in pages)
+    used = 12 if largest <= TWELVE_BITS else 16
+    if used >= bits or largest >= 2**used:
+        return ""
+    return (
+        f"a {bits}-bit image that never exceeds {2**used - 1}, so PSNR is {6 * (bits - used)} dB too kind;"
+        f" set --data-range {2**used - 1}, or whatever white is"
     )

@@ -31,7 +31,7 @@ def are_pairs(arguments: Sequence[str]) -> bool:
     return paired == {True}
 
 
-def find_subjects(arguments: Sequence[str], output: str) -> list[Subject]:
+def find_subjects(arguments: Sequence[str], outputs: Sequence[str]) -> list[Subject]:
     """Sorted by name, so that the order of the arguments changes nothing."""
     if STREAM in arguments:
         raise DenoiseError("bench reads its images many times, and cannot use standard input")
@@ -42,7 +42,7 @@ def find_subjects(arguments: Sequence[str], output: str) -> list[Subject]:
             for reference, test, _ in pair_up(os.path.join(folder, "clean"), [os.path.join(folder, "noisy")])
         ]
     else:
-        sources = discover(arguments or [sample_images()], avoid=[output]).sources
+        sources = discover(arguments or [sample_images()], avoid=outputs).sources
         subjects = [Subject(source.relative, "", source.path, None, source.problem) for source in sources]
     names = Counter(subject.name for subject in subjects)
     if repeated := [name for name, count in names.items() if count > 1]:

@@ -18,7 +18,7 @@ from denoisecli.bench.overrides import Overrides
 from denoisecli.bench.results import Results
 from denoisecli.bench.shipped import BENCHES
 from denoisecli.bench.subjects import are_pairs, find_subjects, holds_pairs
-from denoisecli.bench.trials import Settings
+from denoisecli.bench.trials import Settings, folder_name
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
@@ -99,7 +99,15 @@ def command(
     folders = [output if len(chosen) == 1 else os.path.join(output, config.name) for config in chosen]
     baseline_paths = _baseline_paths(baseline, chosen)
     baselines = [read_baseline(path) if path else None for path in baseline_paths]
-    subjects = [find_subjects(config.images, output) for config in chosen]
+    earlier = [
+        output,
+        *(
+            os.path.join(folder, "images", folder_name(noise))
+            for config, folder in zip(chosen, folders, strict=True)
+            for noise in config.grid()
+        ),
+    ]
+    subjects = [find_subjects(config.images, earlier) for config in chosen]
     guard = Guard([*configs, *(p for group in subjects for s in group for p in (s.path, s.noisy_path) if p)])
     for config, group, folder in zip(chosen, subjects, folders, strict=True):
         running.claim_outputs(running.scoring_trials(config, group), folder, guard)

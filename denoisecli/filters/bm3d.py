@@ -66,9 +66,10 @@ def bm3d(
     variances = (np.maximum(deviations, 1e-3) ** 2).astype(np.float32)
     white = bool((variances == variances[:, :1]).all())
     # Camera noise is shaped after clipping, so it is not unclipped.
-    maps = [
-        Stabiliser(data[..., c], curve, 0.02 * strongest, spectrum is None) for c, curve in enumerate(curves)
-    ]
+    unclip = spectrum is None or white
+    usual = max(float(curve.at(data[::4, ::4].mean(dtype=np.float64))) for curve in curves)
+    least = max(0.04 * usual, 1e-4 * strongest)
+    maps = [Stabiliser(data[..., c], curve, least, unclip) for c, curve in enumerate(curves)]
     basis = opponent_basis(np.array([1 / stabiliser.typical for stabiliser in maps]))
 
     def noisy(region: Region) -> Array:
@@ -76,7 +77,7 @@ def bm3d(
 
     first, second = (THRESHOLDING, WIENER) if white else (CORRELATED_THRESHOLDING, CORRELATED_WIENER)
     pilot = _thresholded(first, noisy, variances, data, image.tiler)
-    blotches = None if spectrum is None else _blotches(pilot, deviations[:, 0], image.tiler)
+    blotches = None if unclip else _blotches(pilot, deviations[:, 0], image.tiler)
     result = np.empty(data.shape, data.dtype)
 
     def finish(region: Region) -> None:

@@ -13,12 +13,12 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.filters.identify import spectra
-from denoisecli.filters.identify.patches import FEWEST, Patches
+from denoisecli.filters.identify.patches import FEWEST, Patches, white_variance
 from denoisecli.filters.identify.white import colour_is_witness, floor_of, is_level, noise_curves
 from denoisecli.filters.stabilise import NoiseCurve
 
 # Noise below this share of the picture's contrast is not worth any loss of detail.
-NEGLIGIBLE = 0.011
+NEGLIGIBLE = 0.012
 # In the middle band, the median patch over the quietest 3%. Pure noise gives 1.4 to 1.7.
 EVEN = 2.0
 # BM3D takes the noise of overlapping patches to be independent, and so must be told of more than there is.
@@ -46,7 +46,7 @@ def identify_grain(patches: Patches, inpainted: bool = False) -> Grain | None:
 
 def _stationary_grain(patches: Patches) -> Grain | None:
     curves = noise_curves(patches)
-    negligible = NEGLIGIBLE * (patches.brightest - patches.darkest)
+    negligible = NEGLIGIBLE * patches.contrast
     deviations = _deviations(patches, curves)
     if patches.quiet_steps(deviations) < 0.7:
         # Small print can fill every patch and pass for strong noise. The paper between it does not.
@@ -59,7 +59,7 @@ def _stationary_grain(patches: Patches) -> Grain | None:
     floor = floor_of(witness)
     level_down, level_across = is_level(floor), is_level(floor.T)
     if level_down and level_across and sigmas.max() > negligible:
-        return _grain("white", patches, curves)
+        return _grain("white", patches, curves, profiles=_shared_between_channels(energy))
     if level_down != level_across:
         table = witness.reshape(-1, 8, 8)
         profile = spectra.streak_profile(table if level_down else table.swapaxes(1, 2))
@@ -76,6 +76,18 @@ def _stationary_grain(patches: Patches) -> Grain | None:
         scaled = _times(curves, strength / _rms(sigmas))
         return _grain("correlated", patches, scaled, EVEN_BOOST, _by_name(profiles / strength))
     return None
+
+
+def _shared_between_channels(energy: Array) -> dict[str, Array]:
+    """Factors for brightness and colour, if the channels share their noise, as in grey stored as RGB."""
+    if len(energy) != 3 or colour_is_witness(energy):
+        return {}
+    brightness, colour = white_variance(energy[0]), white_variance(energy[1:].mean(axis=0))
+    if colour > 0.5 * brightness:
+        return {}
+    return _by_name(
+        np.sqrt(np.maximum(np.array([[brightness], [colour]]) * 3 / (brightness + 2 * colour), 0.01))
+    )
 
 
 def _rms(values: Array) -> float:
@@ -108,7 +120,7 @@ def _grain(
     radial = [
         profiles[name] for name in ("spectrum", "colour-spectrum", "colour-spectrum") if name in profiles
     ]
-    gain = _rms(np.array(radial)[:, spectra.RINGS]) if radial else 1
+    gain = _rms(np.array(radial).take(spectra.RINGS, axis=1, mode="clip")) if radial else 1
     if not all(curve.is_flat for curve in curves):
         kind = "brightness-dependent" if kind == "white" else f"{kind}+brightness-dependent"
     assumed = [

@@ -16,6 +16,7 @@ from denoisecli.filters.windows import select
 MOST_SAMPLES = 300_000
 # Above this share at one extreme, hardly a pixel has eight neighbours that are not at it.
 MOSTLY = 0.55
+BILEVEL_MOST = 0.35
 # Fewer outliers than this are specks of the picture itself.
 FEWEST_HITS = 10
 # Looking for random impulses costs some fine detail, which fewer than this share do not repay.
@@ -57,6 +58,8 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
     if min(data.shape[:2]) < 4 or low == high:
         return None
     sample = _sample(data, black, white - black)
+    if _is_dithered(sample):
+        return None
     night = spare_stars and np.median(sample.centre) < NIGHT
     if kind != "random":
         ends = [np.float32((end - black) / (white - black)) for end in (low, high)]
@@ -68,11 +71,21 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
             own or (max(densities) if np.mean(sample.centre == end) > MOSTLY else 0.0)
             for own, end in zip(densities, ends, strict=True)
         )
+        # A picture of two values cannot have lost most of itself and still be told from a halftone.
+        if pepper + salt > BILEVEL_MOST and np.isin(sample.centre, ends).all():
+            return None
         if pepper + salt:
             return Impulses("fixed", min(pepper + salt, 1), salt / (pepper + salt))
     if kind != "fixed" and (amount := _random_density(sample)) > (STARS if night else FEWEST_RANDOM):
         return Impulses("random", amount)
     return None
+
+
+def _is_dithered(sample: Sample) -> bool:
+    """In a dither, a pixel differs more from its neighbours than from those further off. Not in noise."""
+    beside, further = sample.neighbours[[1, 3, 4, 6]], sample.outer
+    near, far = (np.square(ring - sample.centre).mean(axis=0) for ring in (beside, further))
+    return bool(np.mean(near - far) > 4 * np.std(near - far) / len(near) ** 0.5)
 
 
 def _fixed_density(sample: Sample, extreme: np.float32) -> float:

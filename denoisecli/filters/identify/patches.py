@@ -26,7 +26,7 @@ def nominal_range(image: Tile) -> tuple[float, float]:
         reach = max(brightest, -darkest)
         bits = next((bits for bits in range(8, 64, 2) if reach < 2**bits), 64)
         return max(low, 0.0 if darkest >= 0 else -(2.0**bits)), min(high, 2.0**bits - 1)
-    return low, high
+    return (low, brightest) if low < brightest < low + (high - low) / 256 else (low, high)
 
 
 class Patches(NamedTuple):
@@ -38,6 +38,7 @@ class Patches(NamedTuple):
     span: float
     darkest: float
     brightest: float
+    contrast: float  # the range of the patches' values, without stray pixels
     flat_share: float  # of the image's patches, those of one value
     is_drawing: bool  # even where there is detail, neighbours are mostly equal, which grain never leaves them
 
@@ -54,6 +55,7 @@ class Patches(NamedTuple):
                 black,
                 span,
                 *extremes,
+                0,
                 1,
                 True,
             )
@@ -65,6 +67,8 @@ class Patches(NamedTuple):
         same = (pixels[..., 1:] == pixels[..., :-1]).all(axis=0).mean(axis=1)
         pixels = pixels[:, same < 0.85]
         is_drawing = not pixels.size or bool(np.median(same[same < 1]) > 0.42)
+        contrast = float(np.ptp(np.quantile(pixels[..., ::7], [0.0005, 0.9995]))) if pixels.size else 0.0
+        is_drawing |= bool(np.isin(pixels[..., ::7], extremes).all())  # two values: a dither or a fax
         coefficients = pixels @ np.kron(DCT, DCT).T
         return cls(
             coefficients,
@@ -72,6 +76,7 @@ class Patches(NamedTuple):
             black,
             span,
             *extremes,
+            contrast,
             float(np.mean(same == 1)),
             is_drawing,
         )
