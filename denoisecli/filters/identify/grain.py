@@ -48,7 +48,11 @@ def _stationary_grain(patches: Patches) -> Grain | None:
     curves = noise_curves(patches)
     negligible = NEGLIGIBLE * patches.contrast
     deviations = _deviations(patches, curves)
-    if patches.quiet_steps(deviations) < 0.7:
+    headroom = np.minimum(patches.brightness - patches.darkest, patches.brightest - patches.brightness)
+    clipped = float(
+        np.mean(headroom < patches.quiet_steps(1.0))
+    )  # there the steps are smaller than the noise was
+    if patches.quiet_steps(deviations) < 0.7 - 0.18 * clipped:
         # Small print can fill every patch and pass for strong noise. The paper between it does not.
         sigma = 0.7 * patches.quiet_steps(1.0)
         return _grain("white", patches, [NoiseCurve(sigma)] * len(curves)) if sigma > negligible else None
@@ -70,7 +74,12 @@ def _stationary_grain(patches: Patches) -> Grain | None:
             streaks = {"spectrum-x" if level_down else "spectrum-y": profile / _rms(profile)}
             return _grain("correlated", patches, _times(curves, _rms(profile) / _rms(sigmas)), boost, streaks)
     quietest, median = np.quantile(spectra.band(energy[0], spectra.MIDDLE), [0.03, 0.5])
-    if median < EVEN * quietest and quietest > negligible:
+    # Noise that grows with brightness is certainly noise, also among stars.
+    if (
+        median < EVEN * quietest
+        and quietest > negligible
+        and not (curves[0].is_flat and spectra.is_starry(patches))
+    ):
         profiles = spectra.radial_profiles(energy)
         strength = _rms(profiles[0][spectra.RINGS])
         scaled = _times(curves, strength / _rms(sigmas))

@@ -4,6 +4,7 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.filters.bases import ACROSS, DOWN, RADIUS
+from denoisecli.filters.identify.impulses import NIGHT
 from denoisecli.filters.identify.patches import FEWEST, Patches
 
 MIDDLE = (RADIUS >= 2.5) & (RADIUS < 4.5)
@@ -53,12 +54,20 @@ def radial_profiles(energy: Array) -> Array:
     return np.array(profiles)
 
 
+def is_starry(patches: Patches) -> bool:
+    """Bright spots on a dark ground that is sharper than a camera's noise. Its grain may be faint stars."""
+    energy = patches.opponent_energy()[0]
+    typical, busy = np.quantile(band(energy, MIDDLE), [0.5, 0.9])
+    sharp = np.median(band(energy, FINEST_DIAGONAL)) > 2 * DEMOSAICED * typical
+    return bool(np.median(patches.brightness) < NIGHT and busy > 2.5 * typical and sharp)
+
+
 def camera_level(patches: Patches) -> float | None:
     """The middle band of the noise, if this is a picture at a sensor's own resolution.
 
     JPEG and in-camera smoothing wipe its flattest patches clean, so those cannot be the measure.
     """
-    if patches.is_drawing and patches.flat_share > 0.15:
+    if (patches.is_drawing and patches.flat_share > 0.15) or is_starry(patches):
         return None
     energy = patches.opponent_energy()[0]
     middle, finest = band(energy, MIDDLE), band(energy, FINEST_DIAGONAL)
