@@ -485,11 +485,15 @@ def independent_pages(path):
         path = path.with_name("rgb24.bmp")
     with Image.open(path) as image:
         frames = [np.array(frame.convert("RGBA")) for frame in ImageSequence.Iterator(image)]
-    # Pillow shows black here where browsers and ImageMagick show nothing.
-    if path.match("gif/dispose_bgnd.gif"):
-        frames = [
-            frame * (frame[..., 3:] > 0) * frame[..., :3].any(axis=2, keepdims=True) for frame in frames
-        ]
+        if path.match(
+            "gif/dispose_bgnd.gif"
+        ):  # Pillow paints a cleared area; browsers and ImageMagick do not
+            cleared = np.zeros(frames[0].shape[:2], bool)
+            for frame, stored in zip(frames, ImageSequence.Iterator(image), strict=True):
+                left, top, right, bottom = stored.dispose_extent
+                cleared[top:bottom, left:right] = False
+                frame[cleared] = 0
+                cleared[top:bottom, left:right] = stored.disposal_method == 2
     return frames, 3
 
 
