@@ -11,8 +11,8 @@ from skimage.data import hubble_deep_field
 from support import pixels, psnr, rows, sample
 
 from denoisecli import add_noise, denoise
-from denoisecli.filters.bases import DCT
 from denoisecli.filters.groups import Pass
+from denoisecli.numerics.bases import DCT
 
 GREY, COLOUR = sample("camera")[60:316, 130:386], sample("astronaut")
 

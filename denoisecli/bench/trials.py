@@ -18,13 +18,13 @@ from denoisecli.core.image import Page, page_scales
 from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import padded
 from denoisecli.filters import FILTERS
-from denoisecli.filters.windows import fold
 from denoisecli.io.document import Document
 from denoisecli.io.formats import FORMATS
 from denoisecli.io.writing import WriteOptions, check_fits, write_image
 from denoisecli.metrics import score
 from denoisecli.metrics.pair import Pair
 from denoisecli.noise import NOISES, add_to_pages, file_seed
+from denoisecli.numerics.windows import fold
 
 
 class Settings(NamedTuple):

@@ -7,7 +7,7 @@ from denoisecli.filters.common import one_or_many
 from denoisecli.filters.identify.grain import Grain, identify_grain
 from denoisecli.filters.identify.impulses import Impulses, find_impulses
 from denoisecli.filters.identify.patches import Patches
-from denoisecli.filters.stabilise import NoiseCurve
+from denoisecli.numerics.stabilise import NoiseCurve
 
 
 def impulse_spec(impulses: Impulses) -> str:

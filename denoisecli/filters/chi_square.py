@@ -9,8 +9,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.filters import windows
 from denoisecli.filters.common import KAREEM, SIZE, half_size
+from denoisecli.numerics import windows
 
 
 @cache

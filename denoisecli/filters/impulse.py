@@ -13,7 +13,7 @@ from denoisecli.filters.groups import PATCH
 from denoisecli.filters.identify.impulses import find_impulses
 from denoisecli.filters.identify.patches import nominal_range
 from denoisecli.filters.impulse_marks import fixed_marks, isolated_marks
-from denoisecli.filters.windows import window_median, window_rank
+from denoisecli.numerics.windows import window_median, window_rank
 
 # Iterations reach further than any margin, so the grid follows from the image's size alone.
 TILE, MARGIN = 384, 24

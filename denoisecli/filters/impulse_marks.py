@@ -4,7 +4,7 @@ import numpy as np
 
 from denoisecli.core.image import Array, Scale
 from denoisecli.core.tiles import Tiler, trim
-from denoisecli.filters.windows import shifted, window_sum
+from denoisecli.numerics.windows import shifted, window_sum
 
 MARGIN = 6
 CONTEXTS = 9 * 2 * 4 * 3 * 4

@@ -6,9 +6,9 @@ Arrays are channels × height × width in float32, on a scale of 0..255.
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.bases import DCT, mix, opponent_basis
 from denoisecli.filters.groups import Pass
-from denoisecli.filters.windows import window_median
+from denoisecli.numerics.bases import DCT, mix, opponent_basis
+from denoisecli.numerics.windows import window_median
 
 SPARSIFY = Pass(DCT, 5, 8, np.inf)
 FILLING_THRESHOLDS = np.geomspace(15, 2.5, 8)

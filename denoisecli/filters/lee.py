@@ -7,7 +7,7 @@ from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
 from denoisecli.filters.common import BORMANE, SIGMA, SIZE, channel_sigmas, half_size, one_or_many
-from denoisecli.filters.windows import sum_and_spread
+from denoisecli.numerics.windows import sum_and_spread
 
 
 def shrink_to_mean(data: Array, size: int, variance: float, white: float | None = None) -> Array:

@@ -9,7 +9,7 @@ from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
 from denoisecli.filters.common import AGARWAL, SIZE, half_size
-from denoisecli.filters.windows import window_rank
+from denoisecli.numerics.windows import window_rank
 
 
 def rank(tile: Tile, size: int, percentile: float) -> Array:

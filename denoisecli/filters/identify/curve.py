@@ -6,7 +6,7 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.filters.identify.patches import COARSE, FEWEST, FINE, flattest, white_variance
-from denoisecli.filters.stabilise import BELL, SPREAD, NoiseCurve
+from denoisecli.numerics.stabilise import BELL, SPREAD, NoiseCurve
 
 STEEPER = 2.0
 

@@ -15,7 +15,7 @@ from denoisecli.core.image import Array
 from denoisecli.filters.identify import spectra
 from denoisecli.filters.identify.patches import FEWEST, Patches, white_variance
 from denoisecli.filters.identify.white import colour_is_witness, floor_of, is_level, noise_curves
-from denoisecli.filters.stabilise import NoiseCurve
+from denoisecli.numerics.stabilise import NoiseCurve
 
 # Noise below this share of the picture's contrast is not worth any loss of detail.
 NEGLIGIBLE = 0.012

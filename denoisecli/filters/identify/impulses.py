@@ -11,7 +11,7 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.filters.identify.patches import nominal_range
-from denoisecli.filters.windows import select
+from denoisecli.numerics.windows import select
 
 MOST_SAMPLES = 300_000
 # Above this share at one extreme, hardly a pixel has eight neighbours that are not at it.

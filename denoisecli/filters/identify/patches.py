@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.bases import DCT, RADIUS, opponent_basis
+from denoisecli.numerics.bases import DCT, RADIUS, opponent_basis
 
 MOST_PATCHES = 20_000
 # Noise is measured in the fine band of patches that the coarse band shows to be flat. The two are

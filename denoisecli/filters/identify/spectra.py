@@ -3,9 +3,9 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.bases import ACROSS, DOWN, RADIUS
 from denoisecli.filters.identify.impulses import NIGHT
 from denoisecli.filters.identify.patches import FEWEST, Patches
+from denoisecli.numerics.bases import ACROSS, DOWN, RADIUS
 
 MIDDLE = (RADIUS >= 2.5) & (RADIUS < 4.5)
 FINEST_DIAGONAL = (RADIUS >= 6.5) & (DOWN > 2) & (ACROSS > 2)

@@ -12,7 +12,7 @@ from denoisecli.filters.identify.curve import (
     weighted_quantile,
 )
 from denoisecli.filters.identify.patches import Patches, flattest
-from denoisecli.filters.stabilise import NoiseCurve
+from denoisecli.numerics.stabilise import NoiseCurve
 
 # The most by which σ may fall across a band that is called level.
 LEVEL = 1.2

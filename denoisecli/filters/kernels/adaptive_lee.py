@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.kernels.jit import jit
+from denoisecli.numerics.jit import jit
 
 
 @jit

@@ -3,9 +3,9 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.kernels import simd
-from denoisecli.filters.kernels.jit import jit
 from denoisecli.filters.kernels.matching import MOST, PATCH, match_row
+from denoisecli.numerics import simd
+from denoisecli.numerics.jit import jit
 
 AREA = PATCH * PATCH
 ROOT_HALF = np.float32(0.5**0.5)

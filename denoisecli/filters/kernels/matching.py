@@ -3,8 +3,8 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.kernels import simd
-from denoisecli.filters.kernels.jit import jit
+from denoisecli.numerics import simd
+from denoisecli.numerics.jit import jit
 
 PATCH = 8
 MOST = 32  # matches kept

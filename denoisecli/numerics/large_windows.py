@@ -4,8 +4,8 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import cut
-from denoisecli.filters.kernels import simd
-from denoisecli.filters.kernels.jit import jit
+from denoisecli.numerics import simd
+from denoisecli.numerics.jit import jit
 
 # Columns whose histograms fit in the cache together.
 COLUMNS = 256

@@ -128,7 +128,7 @@ def window_rank(data: Array, size: int, rank: int) -> Array:
         return select(shifted(data, size), [rank])[0]
     if data.ndim == 3:
         return np.stack([window_rank(plane, size, rank) for plane in np.moveaxis(data, 2, 0)], axis=2)
-    from denoisecli.filters.kernels.rank import large_window_rank
+    from denoisecli.numerics.large_windows import large_window_rank
 
     return large_window_rank(data, size, rank)
 
