@@ -12,11 +12,11 @@ from denoisecli.core.params import significant
 from denoisecli.core.runner import fill_holes
 from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.grain import identify_grain
+from denoisecli.diagnosis.impulses import find_impulses
+from denoisecli.diagnosis.patches import Patches
 from denoisecli.filters import FILTERS
 from denoisecli.filters.auto import grain_spec, impulse_spec
-from denoisecli.filters.identify.grain import identify_grain
-from denoisecli.filters.identify.impulses import find_impulses
-from denoisecli.filters.identify.patches import Patches
 
 IMPULSE_KINDS = {"fixed": "salt-pepper", "random": "random-impulse"}
 

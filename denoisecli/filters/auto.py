@@ -3,10 +3,10 @@
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, format_value, significant
 from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.grain import Grain, identify_grain
+from denoisecli.diagnosis.impulses import Impulses, find_impulses
+from denoisecli.diagnosis.patches import Patches
 from denoisecli.filters.common import one_or_many
-from denoisecli.filters.identify.grain import Grain, identify_grain
-from denoisecli.filters.identify.impulses import Impulses, find_impulses
-from denoisecli.filters.identify.patches import Patches
 from denoisecli.numerics.stabilise import NoiseCurve
 
 

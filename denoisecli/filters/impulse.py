@@ -8,10 +8,10 @@ from denoisecli.core.image import Array, Scale, store
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, significant
 from denoisecli.core.tiles import Region, Tile, cut, grown, trim
+from denoisecli.diagnosis.impulses import find_impulses
+from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.filters import inpainting
 from denoisecli.filters.groups import PATCH
-from denoisecli.filters.identify.impulses import find_impulses
-from denoisecli.filters.identify.patches import nominal_range
 from denoisecli.filters.impulse_marks import fixed_marks, isolated_marks
 from denoisecli.numerics.windows import window_median, window_rank
 

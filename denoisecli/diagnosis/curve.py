@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.identify.patches import COARSE, FEWEST, FINE, flattest, white_variance
+from denoisecli.diagnosis.patches import COARSE, FEWEST, FINE, flattest, white_variance
 from denoisecli.numerics.stabilise import BELL, SPREAD, NoiseCurve
 
 STEEPER = 2.0

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.identify import spectra
-from denoisecli.filters.identify.patches import FEWEST, Patches, white_variance
-from denoisecli.filters.identify.white import colour_is_witness, floor_of, is_level, noise_curves
+from denoisecli.diagnosis import spectra
+from denoisecli.diagnosis.patches import FEWEST, Patches, white_variance
+from denoisecli.diagnosis.white import colour_is_witness, floor_of, is_level, noise_curves
 from denoisecli.numerics.stabilise import NoiseCurve
 
 # Noise below this share of the picture's contrast is not worth any loss of detail.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.identify.impulses import NIGHT
-from denoisecli.filters.identify.patches import FEWEST, Patches
+from denoisecli.diagnosis.impulses import NIGHT
+from denoisecli.diagnosis.patches import FEWEST, Patches
 from denoisecli.numerics.bases import ACROSS, DOWN, RADIUS
 
 MIDDLE = (RADIUS >= 2.5) & (RADIUS < 4.5)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.identify.curve import (
+from denoisecli.diagnosis.curve import (
     Levels,
     fit_curve,
     measure_levels,
@@ -11,7 +11,7 @@ from denoisecli.filters.identify.curve import (
     unclipped,
     weighted_quantile,
 )
-from denoisecli.filters.identify.patches import Patches, flattest
+from denoisecli.diagnosis.patches import Patches, flattest
 from denoisecli.numerics.stabilise import NoiseCurve
 
 # The most by which σ may fall across a band that is called level.

@@ -10,7 +10,7 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.identify.patches import nominal_range
+from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.numerics.windows import select
 
 MOST_SAMPLES = 300_000
