@@ -11,7 +11,7 @@ from skimage.data import hubble_deep_field
 from support import pixels, psnr, rows, sample
 
 from denoisecli import add_noise, denoise
-from denoisecli.filters.groups import Pass
+from denoisecli.filters.bm3d.passes import Pass
 from denoisecli.numerics.bases import DCT
 
 GREY, COLOUR = sample("camera")[60:316, 130:386], sample("astronaut")

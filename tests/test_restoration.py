@@ -11,9 +11,9 @@ from denoisecli import DenoiseError, Tile, add_noise, denoise
 from denoisecli.core.cores import Cores
 from denoisecli.core.image import Scale
 from denoisecli.core.tiles import Tiler
-from denoisecli.filters.multiresolution import noise_gains
-from denoisecli.filters.nfpca import hebbian_components
-from denoisecli.filters.simulated import less_simulated_noise
+from denoisecli.filters.papers.cocianu.mnr import noise_gains
+from denoisecli.filters.papers.cocianu.nfpca import hebbian_components
+from denoisecli.filters.papers.cocianu.simulated_noise import less_simulated_noise
 
 CLEAN = sample("camera")[100:124, 200:232].astype(float)
 NOISY = add_noise(CLEAN, "gaussian:sigma=10,mean=50")

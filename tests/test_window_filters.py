@@ -7,7 +7,7 @@ from scipy import ndimage, stats
 from support import random_image
 
 from denoisecli import denoise
-from denoisecli.filters.chi_square import critical_value
+from denoisecli.filters.papers.kareem.chi_square import critical_value
 
 TYPES = ["uint8", "uint16", "float32", "float64"]
 RULES = {

@@ -2,23 +2,20 @@
 
 from denoisecli.core.methods import Filter
 from denoisecli.core.registry import Registry
-from denoisecli.filters import (
-    auto,
-    averages,
-    bm3d,
-    chi_square,
-    established,
-    histeq,
-    impulse,
-    lee,
-    multiresolution,
-    nfpca,
-    order_statistics,
-    simulated,
-    stack_pixels,
-    stack_rows,
-)
+from denoisecli.filters import auto
+from denoisecli.filters import wrapped as established
+from denoisecli.filters.bm3d import stages as bm3d
+from denoisecli.filters.impulse import repair as impulse
+from denoisecli.filters.papers.agarwal import histeq
+from denoisecli.filters.papers.bormane import lee
+from denoisecli.filters.papers.cocianu import mnr as multiresolution
+from denoisecli.filters.papers.cocianu import nfpca
+from denoisecli.filters.papers.cocianu import pnra as stack_pixels
+from denoisecli.filters.papers.cocianu import row_models as stack_rows
+from denoisecli.filters.papers.cocianu import simulated_noise as simulated
+from denoisecli.filters.papers.kareem import chi_square
 from denoisecli.filters.plugins import load_plugins
+from denoisecli.filters.windows import averages, order_statistics
 
 FILTERS = Registry(
     "filter",

@@ -6,7 +6,7 @@ from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.grain import Grain, identify_grain
 from denoisecli.diagnosis.impulses import Impulses, find_impulses
 from denoisecli.diagnosis.patches import Patches
-from denoisecli.filters.common import one_or_many
+from denoisecli.filters.parameters import one_or_many
 from denoisecli.numerics.stabilise import NoiseCurve
 
 

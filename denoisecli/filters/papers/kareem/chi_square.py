@@ -9,7 +9,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.common import KAREEM, SIZE, half_size
+from denoisecli.filters.parameters import KAREEM, SIZE, half_size
 from denoisecli.numerics import windows
 
 

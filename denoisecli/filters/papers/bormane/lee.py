@@ -6,7 +6,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
-from denoisecli.filters.common import BORMANE, SIGMA, SIZE, channel_sigmas, half_size, one_or_many
+from denoisecli.filters.parameters import BORMANE, SIGMA, SIZE, channel_sigmas, half_size, one_or_many
 from denoisecli.numerics.windows import sum_and_spread
 
 
@@ -55,7 +55,7 @@ def estimate_lee(image: Tile, values: Values) -> Values:
 def adaptive_lee(
     tile: Tile, sigma: float, threshold: float, max_size: int, criterion: str, brightest: float
 ) -> Array:
-    from denoisecli.filters.kernels.adaptive_lee import filter_rows
+    from denoisecli.filters.papers.bormane.adaptive_kernel import filter_rows
 
     low = tile.scale.low
     data = tile.data.astype(np.float64) - low

@@ -10,9 +10,9 @@ from denoisecli.core.params import Param, significant
 from denoisecli.core.tiles import Region, Tile, cut, grown, trim
 from denoisecli.diagnosis.impulses import find_impulses
 from denoisecli.diagnosis.patches import nominal_range
-from denoisecli.filters import inpainting
-from denoisecli.filters.groups import PATCH
-from denoisecli.filters.impulse_marks import fixed_marks, isolated_marks
+from denoisecli.filters.bm3d.passes import PATCH
+from denoisecli.filters.impulse import inpainting
+from denoisecli.filters.impulse.marks import fixed_marks, isolated_marks
 from denoisecli.numerics.windows import window_median, window_rank
 
 # Iterations reach further than any margin, so the grid follows from the image's size alone.

@@ -8,9 +8,9 @@ from denoisecli.core.image import Array, row_blocks, type_limits
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.common import COCIANU, MEAN, SIGMA, SIZE, estimate_sigma
-from denoisecli.filters.lee import shrink_to_mean
-from denoisecli.filters.multiresolution import WAVELET_PARAMS, keep_significant, wavelet_margin
+from denoisecli.filters.papers.bormane.lee import shrink_to_mean
+from denoisecli.filters.papers.cocianu.mnr import WAVELET_PARAMS, keep_significant, wavelet_margin
+from denoisecli.filters.parameters import COCIANU, MEAN, SIGMA, SIZE, estimate_sigma
 
 SIMULATION_PARAMS = (
     SIGMA,

@@ -26,8 +26,8 @@ class Pass(NamedTuple):
         self, planes: Array, variances: Array, pilot: Array | None = None, places: list[Array] | None = None
     ) -> Array:
         """Channels × height × width in float32. Wiener's filter if there is a pilot, else thresholding."""
-        from denoisecli.filters.kernels.collaborative import filter_tile
-        from denoisecli.filters.kernels.matching import searchable
+        from denoisecli.filters.bm3d.collaborative import filter_tile
+        from denoisecli.filters.bm3d.matching import searchable
 
         planes = np.ascontiguousarray(planes, np.float32)
         guide = planes if pilot is None else np.ascontiguousarray(pilot, np.float32)
@@ -41,7 +41,7 @@ class Pass(NamedTuple):
 
     def places(self, shape: tuple[int, ...], outer: Region, inner: Region) -> list[Array]:
         """Of the whole image's references, those whose groups can touch `inner`, in `outer`'s coordinates."""
-        from denoisecli.filters.kernels.matching import REACH
+        from denoisecli.filters.bm3d.matching import REACH
 
         grids = (self.references(shape[axis]) - outer[axis].start for axis in (0, 1))
         return [
@@ -52,6 +52,6 @@ class Pass(NamedTuple):
 
 def pass_margin() -> int:
     """The context with which a tile gets the same pixels as the whole image would."""
-    from denoisecli.filters.kernels.matching import REACH
+    from denoisecli.filters.bm3d.matching import REACH
 
     return 2 * REACH + PATCH

@@ -6,7 +6,7 @@ Arrays are channels × height × width in float32, on a scale of 0..255.
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.groups import Pass
+from denoisecli.filters.bm3d.passes import Pass
 from denoisecli.numerics.bases import DCT, mix, opponent_basis
 from denoisecli.numerics.windows import window_median
 

@@ -12,8 +12,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
-from denoisecli.filters.averages import binomial_sum
-from denoisecli.filters.common import COCIANU, MEAN
+from denoisecli.filters.parameters import COCIANU, MEAN
+from denoisecli.filters.windows.averages import binomial_sum
 
 # Eigenvalues below this share of the largest are rounding error.
 RANK_TOLERANCE = 1e-10

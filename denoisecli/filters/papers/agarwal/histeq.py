@@ -5,7 +5,7 @@ import numpy as np
 from denoisecli.core.image import Array, row_blocks
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.common import AGARWAL
+from denoisecli.filters.parameters import AGARWAL
 
 
 def cumulate(plane: Tile, values: Values) -> Values:

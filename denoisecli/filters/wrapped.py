@@ -12,7 +12,7 @@ from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, significant
 from denoisecli.core.tiles import Tile, trim
 from denoisecli.diagnosis.patches import nominal_range
-from denoisecli.filters.common import SIGMA, channel_sigmas, estimate_sigma
+from denoisecli.filters.parameters import SIGMA, channel_sigmas, estimate_sigma
 
 GRID = 384
 ONE_SIGMA = Param("sigma", "level", None, SIGMA.help)

@@ -8,7 +8,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
-from denoisecli.filters.common import COCIANU, MEAN, SIGMA, estimate_sigma
+from denoisecli.filters.parameters import COCIANU, MEAN, SIGMA, estimate_sigma
 
 KERNELS = {"b3": (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16), "linear": (1 / 4, 2 / 4, 1 / 4)}
 WAVELET_PARAMS = (

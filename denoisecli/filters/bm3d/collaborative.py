@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.kernels.matching import MOST, PATCH, match_row
+from denoisecli.filters.bm3d.matching import MOST, PATCH, match_row
 from denoisecli.numerics import simd
 from denoisecli.numerics.jit import jit
 

@@ -8,7 +8,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.common import AGARWAL, SIZE, half_size
+from denoisecli.filters.parameters import AGARWAL, SIZE, half_size
 from denoisecli.numerics.windows import window_rank
 
 

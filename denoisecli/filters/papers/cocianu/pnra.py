@@ -6,8 +6,8 @@ from denoisecli.core.image import Array, Scale
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
-from denoisecli.filters.averages import binomial_sum
-from denoisecli.filters.common import COCIANU, MEAN
+from denoisecli.filters.parameters import COCIANU, MEAN
+from denoisecli.filters.windows.averages import binomial_sum
 
 # An innovation with less than this share of its variable's variance is rounding error.
 DEGENERATE = 1e-9

@@ -10,8 +10,8 @@ from denoisecli.core.params import LARGEST, Param
 from denoisecli.core.tiles import Region, Tile, Tiler, grown, mirrored
 from denoisecli.diagnosis.patches import Patches
 from denoisecli.diagnosis.white import white_sigmas
-from denoisecli.filters.common import SIGMA, one_or_many
-from denoisecli.filters.groups import PATCH, Pass, pass_margin
+from denoisecli.filters.bm3d.passes import PATCH, Pass, pass_margin
+from denoisecli.filters.parameters import SIGMA, one_or_many
 from denoisecli.numerics.bases import ACROSS, BIOR, DCT, DOWN, RADIUS, mix, opponent_basis
 from denoisecli.numerics.stabilise import NoiseCurve, Stabiliser
 

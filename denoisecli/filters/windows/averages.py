@@ -8,7 +8,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, cut
-from denoisecli.filters.common import COCIANU, KAREEM, MEAN, SIZE, half_size
+from denoisecli.filters.parameters import COCIANU, KAREEM, MEAN, SIZE, half_size
 from denoisecli.numerics import windows
 
 

@@ -1,0 +1,1 @@
+"""BM3D: similar patches are stacked, and filtered together."""

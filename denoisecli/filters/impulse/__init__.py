@@ -1,0 +1,1 @@
+"""Impulses: finding the damaged samples, and restoring only those."""

@@ -1,0 +1,1 @@
+"""Bormane and Sontakke: Lee's filter, adapted to impulses."""

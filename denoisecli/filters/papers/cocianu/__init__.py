@@ -1,0 +1,1 @@
+"""Cocianu, State, Vlamos and Stefanescu 2004: statistical restoration."""

@@ -1,0 +1,1 @@
+"""Kareem, Rahma and Salih 2012: the chi-square filter."""

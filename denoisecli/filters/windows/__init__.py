@@ -1,0 +1,1 @@
+"""Filters that make each pixel from the square window around it."""
