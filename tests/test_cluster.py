@@ -14,7 +14,7 @@ from PIL import Image
 from support import sample, tree
 
 from denoisecli import DenoiseError
-from denoisecli.batch import cluster
+from denoisecli.batch.executors import cluster
 
 distributed = pytest.importorskip("distributed")
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -18,8 +18,8 @@ from scipy import ndimage
 from support import pixels, psnr, random_image, rows, sample, tree
 
 from denoisecli import denoise
-from denoisecli.batch import processes, threads
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors import processes, threads
+from denoisecli.batch.executors.executor import Executor
 
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 

@@ -15,9 +15,9 @@ from scipy import ndimage
 from support import pixels, random_image, sample
 
 from denoisecli import DenoiseError, denoise
-from denoisecli.batch.convert import Recipe, convert
 from denoisecli.batch.discover import Source
 from denoisecli.batch.plan import Target
+from denoisecli.batch.tasks.convert import Recipe, convert
 from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import Cores
 from denoisecli.core.tiles import Tiler

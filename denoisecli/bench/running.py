@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.bench.claims import Verdict
 from denoisecli.bench.model import Config, Spec

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import click
 
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.bench import running
 from denoisecli.bench.baseline import read_baseline, regressions

@@ -7,7 +7,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from denoisecli.batch.progress import print_above_bar
+from denoisecli.batch.executors.progress import print_above_bar
 from denoisecli.core.errors import DenoiseWarning
 from denoisecli.io.text import printable
 

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 
-from denoisecli.batch.convert import COLUMNS, Outcome, Recipe, convert
 from denoisecli.batch.discover import discover
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.plan import Destination, plan
+from denoisecli.batch.tasks.convert import COLUMNS, Outcome, Recipe, convert
 from denoisecli.cli.console import FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.tables import csv_output

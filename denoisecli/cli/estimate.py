@@ -6,9 +6,9 @@ from functools import partial
 import click
 
 from denoisecli.batch.discover import discover
-from denoisecli.batch.estimating import Estimate, estimate_file
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
+from denoisecli.batch.tasks.estimate import Estimate, estimate_file
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, OK, console
 from denoisecli.io.reading import STREAM

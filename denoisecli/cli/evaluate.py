@@ -7,10 +7,10 @@ from functools import partial
 
 import click
 
-from denoisecli.batch.executor import Executor
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.pairing import Pairing, pair_up
-from denoisecli.batch.scoring import Scores, Scoring, difference_path, score_pair
+from denoisecli.batch.tasks.score import Scores, Scoring, difference_path, score_pair
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
 from denoisecli.core.errors import DenoiseError

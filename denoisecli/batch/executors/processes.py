@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
 
-from denoisecli.batch.threads import run_on_threads, sample_budget
+from denoisecli.batch.executors.threads import run_on_threads, sample_budget
 from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError

@@ -103,7 +103,7 @@ def _runner() -> Callable[..., Any]:
         # Checked again with every task, since a worker may join midway.
         if problem := check(version, paths):
             return problem, None
-        from denoisecli.batch.cluster import run_payload
+        from denoisecli.batch.executors.cluster import run_payload
 
         return "", run_payload(payload, directory)
 

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
-from denoisecli.batch.progress import progress_bar
-from denoisecli.batch.threads import run_on_threads
+from denoisecli.batch.executors.progress import progress_bar
+from denoisecli.batch.executors.threads import run_on_threads
 from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import usable_cores
 from denoisecli.core.tiles import Progress
@@ -51,12 +51,12 @@ class Executor(NamedTuple):
         progress: Progress | None,
     ) -> Iterator[tuple[int, R]]:
         if self.scheduler:
-            from denoisecli.batch.cluster import run_on_cluster
+            from denoisecli.batch.executors.cluster import run_on_cluster
 
             return enumerate(run_on_cluster(self.scheduler, work, tasks, paths))
         jobs = self.jobs or usable_cores()
         if sys.platform == "linux" and 1 < jobs <= len(tasks) // TASKS_PER_PROCESS and STREAM not in paths:
-            from denoisecli.batch.processes import run_on_processes
+            from denoisecli.batch.executors.processes import run_on_processes
 
             return run_on_processes(work, tasks, jobs)
         return run_on_threads(work, tasks, range(len(tasks)), jobs, progress)

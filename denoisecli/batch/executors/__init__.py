@@ -1,0 +1,1 @@
+"""Where tasks run: on threads, on processes or on a cluster."""
