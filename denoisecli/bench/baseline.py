@@ -14,9 +14,9 @@ from denoisecli.bench.results import Results
 from denoisecli.bench.running import KEY_COLUMNS
 from denoisecli.core.errors import DenoiseError, DenoiseWarning
 from denoisecli.core.params import normal_name
-from denoisecli.io.tables import unguarded
 from denoisecli.io.text import encodable, read_text
 from denoisecli.metrics import METRICS
+from denoisecli.reports.tables import unguarded
 
 # Processors differ in the last bits, and spreadsheets keep about ten digits.
 RELATIVE_SLACK = 1e-7

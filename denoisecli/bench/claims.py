@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from denoisecli.bench.model import SECONDS, Claim, Spec
 from denoisecli.bench.results import Results
-from denoisecli.io.tables import short_number
 from denoisecli.metrics import METRICS
+from denoisecli.reports.tables import short_number
 
 
 class Verdict(NamedTuple):

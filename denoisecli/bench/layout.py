@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from denoisecli.bench.model import NONE, Spec, Table
 from denoisecli.bench.results import Results
-from denoisecli.io.tables import aligned
+from denoisecli.reports.tables import aligned
 
 
 class Cell(NamedTuple):

@@ -13,8 +13,8 @@ from denoisecli.bench.layout import blocks, label_of, title_of
 from denoisecli.bench.model import Table
 from denoisecli.bench.plot import quality_against_time
 from denoisecli.bench.results import Results
-from denoisecli.io.tables import short_number, text_output
 from denoisecli.io.text import printable
+from denoisecli.reports.tables import short_number, text_output
 
 
 def _data_uri(content: bytes, kind: str) -> str:

@@ -11,7 +11,7 @@ from denoisecli.bench.model import Config, Spec
 from denoisecli.bench.results import Results
 from denoisecli.bench.subjects import Subject
 from denoisecli.bench.trials import Settings, Trial, score_trial, time_trial
-from denoisecli.io.tables import write_csv
+from denoisecli.reports.tables import write_csv
 
 KEY_COLUMNS = ("image", "noise", "filter")
 TIMING_COLUMNS = (*KEY_COLUMNS, "width", "height", "repeats", "seconds")

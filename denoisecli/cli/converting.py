@@ -12,8 +12,8 @@ from denoisecli.batch.plan import Destination, plan
 from denoisecli.batch.tasks.convert import COLUMNS, Outcome, Recipe, convert
 from denoisecli.cli.console import FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
-from denoisecli.io.tables import csv_output
 from denoisecli.io.writing import WriteOptions
+from denoisecli.reports.tables import csv_output
 
 
 def convert_files(

@@ -12,7 +12,7 @@ from denoisecli.batch.tasks.estimate import Estimate, estimate_file
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, OK, console
 from denoisecli.io.reading import STREAM
-from denoisecli.io.tables import aligned, write_csv
+from denoisecli.reports.tables import aligned, write_csv
 
 
 @click.command("estimate")

@@ -15,9 +15,9 @@ from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.reading import STREAM
-from denoisecli.io.tables import aligned, format_number, write_csv, write_json
 from denoisecli.metrics import DEFAULT_METRICS, METRICS, mean_score, parse_metrics
 from denoisecli.metrics.requirement import Requirement
+from denoisecli.reports.tables import aligned, format_number, write_csv, write_json
 
 
 @click.command("evaluate")
@@ -129,7 +129,7 @@ def _report(scores: Scores, requirements: Sequence[Requirement]) -> str:
 
 
 def _write_junit(path: str, results: Sequence[Scores], unmet: Sequence[str]) -> None:
-    from denoisecli.io.junit import Case, write_junit
+    from denoisecli.reports.junit import Case, write_junit
 
     def figures(scores: Scores) -> str:
         values = (scores.values or {}).items()

@@ -8,9 +8,9 @@ import tifffile
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, ColourModel, Page
-from denoisecli.io.codecs import tiff_layout as tiff
 from denoisecli.io.codecs.palette import grey_if_possible
-from denoisecli.io.codecs.tiff_metadata import share_metadata
+from denoisecli.io.codecs.tiff import layout as tiff
+from denoisecli.io.codecs.tiff.metadata import share_metadata
 from denoisecli.io.document import Admit, Document
 from denoisecli.io.exif import Dialect, Entry, read_directory
 

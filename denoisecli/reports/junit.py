@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from denoisecli.io.tables import text_output
 from denoisecli.io.text import printable
+from denoisecli.reports.tables import text_output
 
 
 class Case(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
 from denoisecli.io.codecs.palette import grey_if_possible, opaque_if_possible
-from denoisecli.io.codecs.png_chunks import assemble, body, chunks, is_intact, pack
-from denoisecli.io.codecs.png_stream import compress, decode
+from denoisecli.io.codecs.png.chunks import assemble, body, chunks, is_intact, pack
+from denoisecli.io.codecs.png.stream import compress, decode
 from denoisecli.io.document import Admit, Document
 from denoisecli.io.exif import orientation_and_dpi
 

@@ -10,8 +10,8 @@ import tifffile
 
 from denoisecli.core.image import Array, Page
 from denoisecli.io import exif
-from denoisecli.io.codecs import tiff_layout as tiff
-from denoisecli.io.codecs.tiff_metadata import at_new_depth, without_layout
+from denoisecli.io.codecs.tiff import layout as tiff
+from denoisecli.io.codecs.tiff.metadata import at_new_depth, without_layout
 from denoisecli.io.document import Document
 from denoisecli.io.exif import Dialect, Entry
 

@@ -10,7 +10,7 @@ import numpy as np
 from zlib_ng import zlib_ng
 
 from denoisecli.core.image import Array, row_blocks
-from denoisecli.io.codecs.png_chunks import assemble, chunks, pack
+from denoisecli.io.codecs.png.chunks import assemble, chunks, pack
 
 PAETH = 4
 CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type

@@ -4,7 +4,7 @@ Each directory is written back with its own tags, in its own place. ImageJ and O
 true without being understood.
 """
 
-from denoisecli.io.codecs.tiff_reading import read
-from denoisecli.io.codecs.tiff_writing import write
+from denoisecli.io.codecs.tiff.reading import read
+from denoisecli.io.codecs.tiff.writing import write
 
 __all__ = ["read", "write"]

@@ -2,7 +2,7 @@
 
 import re
 
-from denoisecli.io.codecs import tiff_layout as tiff
+from denoisecli.io.codecs.tiff import layout as tiff
 from denoisecli.io.document import Document
 from denoisecli.io.exif import Dialect, Entry, build_exif
 
