@@ -17,7 +17,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
+        ours = started.data["dispatcher"].py_func.__module__.startswith("denoisecli.")
         if ours and not self.told and sys.stderr is not None and sys.stderr.isatty():
             self.told = True
             print("\rdenoisecli: compiling for this processor; later runs start at once", file=sys.stderr)
