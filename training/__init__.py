@@ -1,0 +1,1 @@
+"""Makes the weights of the `learned` filter. `python -m training --help` starts here."""
