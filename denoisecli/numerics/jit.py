@@ -30,8 +30,11 @@ class _ForgivingCache(caching.FunctionCache):  # type: ignore[misc]
     """A full disk or a damaged cache file costs a compilation, not the run."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):
+        try:
             return super().load_overload(signature, context)
+        except Exception:
+            with suppress(Exception):
+                self.flush()  # saving reads the index first, and so would never mend a damaged one
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
