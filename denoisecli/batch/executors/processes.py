@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
 
@@ -69,9 +70,11 @@ def run_on_processes(
                     yield index, outcome
     finally:
         for process in children.values():
-            os.kill(process, signal.SIGINT)
+            with suppress(ProcessLookupError):
+                os.kill(process, signal.SIGINT)
     for process in children.values():
-        os.waitpid(process, 0)
+        with suppress(ChildProcessError):  # a caller that ignores SIGCHLD has had it reaped already
+            os.waitpid(process, 0)
     yield from run_on_threads(work, tasks, sorted(large), jobs)
 
 
