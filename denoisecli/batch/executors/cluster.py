@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import denoisecli
@@ -22,6 +23,8 @@ R = TypeVar("R")
 CONNECT_SECONDS = 5
 # How long a scheduler may be without workers, at the start or midway.
 PATIENCE_SECONDS = 15
+# Workers report every few seconds, unless a decoder holds Python's lock, which none does for this long.
+SILENCE_SECONDS = 10
 TASKS_PER_THREAD = 8
 
 
@@ -45,7 +48,7 @@ def run_on_cluster(
         try:
             threads = _wait_for_workers(client, address)
             needed = [os.path.abspath(_evidence(path, cleanup)) for path in paths]
-            for name, problem in client.run(_checker(), denoisecli.__version__, needed).items():
+            for name, problem in _ask_workers(client, needed).items():
                 if problem:
                     raise DenoiseError(f"the worker at {name} {problem}")
             yield from _submit_all(client, address, work, tasks, needed, TASKS_PER_THREAD * threads)
@@ -57,11 +60,46 @@ def run_on_cluster(
 
 def _wait_for_workers(client: Any, address: str) -> int:
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while not (threads := sum(client.nthreads().values())):
+    while True:
+        workers = client.run_on_scheduler(_threads_by_worker())
+        if threads := sum(workers):
+            return int(threads)
+        if time.monotonic() > deadline and workers:
+            raise DenoiseError(
+                "the scheduler has no workers that run: all are paused or silent; give them more memory"
+            )
         if time.monotonic() > deadline:
             raise DenoiseError(f"the scheduler has no workers; start one with: dask worker {address}")
         time.sleep(0.2)
-    return int(threads)
+
+
+def _threads_by_worker() -> Callable[[Any], list[int]]:
+    """One that is paused for want of memory, or has stopped answering, is still listed. It counts as none."""
+    silence = SILENCE_SECONDS
+
+    def threads(dask_scheduler: Any) -> list[int]:
+        from distributed.metrics import time
+
+        return [
+            # A paused worker finishes what it has begun, and that may well free its memory.
+            worker.nthreads
+            * (
+                (worker.status.name == "running" or bool(worker.executing))
+                and time() - worker.last_seen < silence
+            )
+            for worker in dask_scheduler.workers.values()
+        ]
+
+    return threads
+
+
+def _ask_workers(client: Any, needed: list[str]) -> dict[str, str]:
+    """What is wrong with each. A frozen one never answers; every task asks again in any case."""
+    try:
+        asked = partial(client.run, _checker(), denoisecli.__version__, needed)
+        return dict(client.sync(asked, callback_timeout=CONNECT_SECONDS))
+    except TimeoutError:
+        return {}
 
 
 def _evidence(path: str, cleanup: ExitStack) -> str:
