@@ -28,8 +28,8 @@ def write_junit(path: str, suite_name: str, cases: Sequence[Case]) -> None:
     for case in cases:
         element = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=printable(case.name))
         for tag, message in (("failure", case.failure), ("error", case.error)):
-            if message:
-                ElementTree.SubElement(element, tag, message=printable(message))
+            if message:  # some systems show the attribute, and others the text
+                ElementTree.SubElement(element, tag, message=printable(message)).text = printable(message)
         if case.output:
             ElementTree.SubElement(element, "system-out").text = case.output
     ElementTree.indent(root)
