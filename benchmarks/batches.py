@@ -20,8 +20,10 @@ from PIL import Image, ImageDraw
 import denoisecli
 from denoisecli.bench.shipped import sample_images
 from denoisecli.core.image import Array, Page
+from denoisecli.core.pages import Pages
 from denoisecli.io.codecs import png
-from denoisecli.io.document import Document
+from denoisecli.io.document import Metadata, Output
+from denoisecli.io.ledger import Ledger
 
 FILES = 200
 
@@ -115,7 +117,7 @@ def png_size(report: Report) -> None:
         sizes = []
         for image in images:
             ours, peer = io.BytesIO(), io.BytesIO()
-            png.write(Document("png", [Page.from_array(image)]), ours, None)
+            png.write(Output(Pages.of([Page.from_array(image)]), Metadata(), Ledger()), ours)
             Image.fromarray(image).save(peer, "PNG")
             sizes.append((ours.tell(), peer.tell()))
         total, peer_total = np.sum(sizes, axis=0)

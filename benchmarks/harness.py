@@ -15,7 +15,7 @@ import denoisecli
 from denoisecli.batch.discover import discover
 from denoisecli.bench.shipped import sample_images
 from denoisecli.core.image import Array
-from denoisecli.io.reading import read_image
+from denoisecli.io.reading import read_pages
 
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 Command = Sequence[str | Path]
@@ -28,7 +28,7 @@ _MEASURE = (
 
 
 def load(folder: str) -> list[Array]:
-    return [read_image(source.path).displayed_pages()[0].to_array() for source in discover([folder]).sources]
+    return [read_pages(source.path)[0].to_array() for source in discover([folder]).sources]
 
 
 def photo(height: int, width: int, colour: bool = False, noise: str = "gaussian:sigma=20") -> Array:

@@ -16,7 +16,7 @@ from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Tile, Tiler
 from denoisecli.filters import FILTERS
 from denoisecli.metrics import DEFAULT_METRICS, parse_metrics, score
-from denoisecli.metrics.pair import Pair
+from denoisecli.metrics.lining_up import line_up
 from denoisecli.noise import NOISES, add_to_pages
 
 __all__ = ["DenoiseError", "DenoiseWarning", "Filter", "Param", "Tile", "add_noise", "denoise", "evaluate"]
@@ -29,16 +29,18 @@ def denoise(
     data_range: float | None = None,
     channel_axis: int | str | None = "auto",
     jobs: int | None = None,
+    nodata: float | None = None,
 ) -> Array:
     """Filter an image, and return a new array of the same shape and type.
 
     A last axis of 1 to 4 is grey, grey + alpha, RGB or RGBA; axes before the height are pages.
     `channel_axis` names another axis, or None for grey pages. If the spec has a stack filter such as
-    `stack-mean`, the first axis (or a list) holds the frames, and the result is one frame.
+    `merge`, the first axis (or a list) holds the frames, and the result is one frame.
+    Samples that are NaN, `nodata` or fully transparent keep their value, and touch no other.
     """
     chain = parse_spec(spec, FILTERS)
     stack = any(step.method.stack for step in chain)
-    pages, layout = split(array, channel_axis, stack)
+    pages, layout = split(array, channel_axis, stack, nodata)
     runner = Runner(FILTERS, _tiler(jobs), _load_file, _checked_range(data_range))
     result = (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
     return result.copy() if np.may_share_memory(result, pages[0].pixels) else result
@@ -53,6 +55,7 @@ def add_noise(
     data_range: float | None = None,
     channel_axis: int | str | None = "auto",
     jobs: int | None = None,
+    nodata: float | None = None,
 ) -> Array:
     """Add noise. Integers are rounded and clipped; floats are not.
 
@@ -61,9 +64,9 @@ def add_noise(
     chain = parse_spec(spec, NOISES)
     if seed < 0 or (copies is not None and copies < 1):
         raise DenoiseError("seed must be 0 or more, and copies 1 or more")
-    pages, layout = split(array, channel_axis)
+    pages, layout = split(array, channel_axis, nodata=nodata)
     frames = [
-        layout.join(add_to_pages(pages, chain, seed, _tiler(jobs), copy, _checked_range(data_range))[0])
+        layout.join(add_to_pages(pages, chain, seed, _tiler(jobs), copy, _checked_range(data_range)).pages)
         for copy in range(copies or 1)
     ]
     return frames[0] if copies is None else np.stack(frames)
@@ -78,12 +81,16 @@ def evaluate(
     data_range: float | None = None,
     channel_axis: int | str | None = "auto",
     jobs: int | None = None,
+    nodata: float | None = None,
 ) -> dict[str, float | None]:
     """Score `test` against `reference`. A metric that the image is too small for is None."""
     names = parse_metrics(metrics)
-    third = None if noisy is None else split(noisy, channel_axis)[0]
-    first, second = split(reference, channel_axis)[0], split(test, channel_axis)[0]
-    return score(Pair(first, second, _tiler(jobs), third, _checked_range(data_range)), names)
+    third = None if noisy is None else split(noisy, channel_axis, nodata=nodata)[0]
+    first, second = (
+        split(reference, channel_axis, nodata=nodata)[0],
+        split(test, channel_axis, nodata=nodata)[0],
+    )
+    return score(line_up(first, second, _tiler(jobs), third, _checked_range(data_range)), names)
 
 
 def _checked_range(data_range: float | None) -> float | None:

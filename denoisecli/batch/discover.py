@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.io.formats import MAGIC_LENGTH, format_of_content, format_of_name
+from denoisecli.io.formats import MAGIC_LENGTH, Format, format_of_content, format_of_name
 from denoisecli.io.reading import STREAM
 
 _WILDCARD = re.compile(r"[*?[]")
@@ -17,12 +18,38 @@ class Source(NamedTuple):
     path: str
     relative: str  # to the argument that named it; a file argument's own name
     problem: str = ""  # already known, and reported in its turn like any other failure
+    optional: bool = False  # found, not named, and of a format that must not fail a run
 
 
 @dataclass
 class Found:
     sources: list[Source] = field(default_factory=list)
-    passed_over: int = 0
+    passed_over: int = 0  # hidden, or not images
+    set_aside: Counter[str] = field(default_factory=Counter)  # images of the optional formats, by the reason
+
+    def without_optional(self, reason: str, applies: Callable[[Source], bool] = lambda source: True) -> None:
+        kept = [source for source in self.sources if not (source.optional and applies(source))]
+        if len(kept) < len(self.sources):
+            self.set_aside[reason] += len(self.sources) - len(kept)
+        self.sources = kept
+
+    def prefer_usual_formats(self, reason: str) -> None:
+        if not all(source.optional for source in self.sources):
+            self.without_optional(reason)
+
+    def check_any(self, arguments: Sequence[str]) -> None:
+        if not self.sources:
+            others = self.warning or f"{self.passed_over} other files passed over" * bool(self.passed_over)
+            raise DenoiseError(f"no image found in {', '.join(arguments)}" + f" ({others})" * bool(others))
+
+    @property
+    def warning(self) -> str:
+        reasons = "; ".join(f"{count} {reason}" for reason, count in self.set_aside.items())
+        return reasons and f"{self.set_aside.total()} passed over: {reasons}"
+
+
+def unreadable(example: str) -> str:
+    return f"that cannot be done, such as {example} (name a file itself to make that an error)"
 
 
 def is_pattern(argument: str) -> bool:
@@ -43,25 +70,35 @@ def discover(arguments: Sequence[str], avoid: Iterable[str | None] = ()) -> Foun
         elif os.path.isdir(argument):
             found.sources += _walk(argument, "", avoided, found)
         else:
-            matches = list(_expand(argument, avoided, found))
-            found.sources += matches or [Source(argument, argument, "no such file, and no image matches it")]
-    if not found.sources:
-        others = f" ({found.passed_over} other files passed over)" if found.passed_over else ""
-        raise DenoiseError(f"no image found in {', '.join(arguments)}{others}")
+            lacking = found.set_aside.total()
+            found.sources += (matches := list(_expand(argument, avoided, found)))
+            if not matches and found.set_aside.total() == lacking:
+                found.sources.append(Source(argument, argument, "no such file, and no image matches it"))
+    found.check_any(arguments)
     return found
 
 
-def _looks_like_image(path: str) -> bool:
-    """By extension: camera raw files and others look like TIFF inside. Without one, by content."""
+def _as_image(path: str, relative: str, found: Found) -> Iterator[Source]:
+    kind = _format_of(path)
+    if kind is None:
+        found.passed_over += 1
+    elif kind.is_missing:
+        found.set_aside[f"for which you must {kind.remedy}"] += 1
+    else:
+        yield Source(path, relative, optional=kind.optional)
+
+
+def _format_of(path: str) -> Format | None:
+    """By extension: many other files look like TIFF inside. Without one, by content."""
     if os.path.exists(path) and not os.path.isfile(path):
-        return False
+        return None
     if os.path.splitext(path)[1]:
-        return format_of_name(path) is not None
+        return format_of_name(path)
     try:
         with open(path, "rb") as file:
-            return format_of_content(file.read(MAGIC_LENGTH)) is not None
+            return format_of_content(file.read(MAGIC_LENGTH))
     except OSError:
-        return False
+        return None
 
 
 def _walk(folder: str, prefix: str, avoided: set[str], found: Found) -> Iterator[Source]:
@@ -80,10 +117,8 @@ def _walk(folder: str, prefix: str, avoided: set[str], found: Found) -> Iterator
                 found.passed_over += 1
             elif os.path.realpath(path) not in avoided:
                 yield from _walk(path, relative, avoided, found)
-        elif _looks_like_image(path):
-            yield Source(path, relative)
         else:
-            found.passed_over += 1
+            yield from _as_image(path, relative, found)
 
 
 def _expand(pattern: str, avoided: set[str], found: Found) -> Iterator[Source]:
@@ -107,8 +142,8 @@ def _expand(pattern: str, avoided: set[str], found: Found) -> Iterator[Source]:
             continue
         if match.is_dir() and not hidden:
             sources = list(_walk(str(match), str(relative), avoided, found))
-        elif not hidden and _looks_like_image(str(match)):
-            sources = [Source(str(match), str(relative))]
+        elif not hidden:
+            sources = list(_as_image(str(match), str(relative), found))
         else:
             found.passed_over += 1
             continue

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from denoisecli.batch.discover import Source, discover, is_one_file
+from denoisecli.batch.discover import Found, Source, discover, is_one_file
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.formats import format_of_name
 from denoisecli.io.reading import STREAM
@@ -15,6 +15,7 @@ class Pairing(NamedTuple):
     reference: str
     test: Source
     noisy: str | None = None
+    shared_reference: bool = False  # one file serves every test image
 
 
 def stem(relative: str) -> str:
@@ -32,41 +33,68 @@ class _Partners:
             if source.problem:
                 raise DenoiseError(f"{source.path}: {source.problem}")
             self._by_stem[stem(source.relative)].append(source)
+            if source.optional:  # IMG_1.HEIC may have been written as IMG_1.HEIC.jpg
+                self._by_stem[source.relative].append(source)
 
-    def find(self, test: Source) -> str:
+    def find(self, test: Source) -> Source:
         if is_one_file(self.argument):
-            return self.argument
+            return self.sources[0]
         candidates = self._by_stem.get(stem(test.relative), [])
         candidates = [source for source in candidates if source.relative == test.relative] or candidates
+        candidates = [source for source in candidates if not source.optional] or candidates
         if not candidates:
             raise DenoiseError(f"has no partner in {self.argument}")
         if len(candidates) > 1:
             raise DenoiseError(f"could belong to {candidates[0].path} or to {candidates[1].path}")
-        return candidates[0].path
+        return candidates[0]
 
 
 def pair_up(
-    reference: str, tests: Sequence[str], noisy: str | None = None, avoid: Sequence[str | None] = ()
+    reference: str,
+    tests: Sequence[str],
+    noisy: str | None = None,
+    avoid: Sequence[str | None] = (),
+    others: Found | None = None,
 ) -> list[Pairing]:
-    """A pairing for each test image, and for each reference that a test folder lacks."""
-    avoid = [*avoid, reference, *tests, noisy]
+    """A pairing for each test image, and for each reference that a test folder lacks.
+
+    Files of the optional formats need no partner. `others` hears of those that are passed over.
+    """
+    avoid, others = [*avoid, reference, *tests, noisy], others or Found()
     references = _Partners(reference, avoid)
     noisy_images = None if noisy is None else _Partners(noisy, avoid)
     pairings = []
     for argument in tests:
-        used = set()
-        for test in discover([argument], avoid).sources:
+        found, used = discover([argument], avoid), set[Source]()
+        usual = {stem(test.relative) for test in found.sources if not test.optional}
+        for test in found.sources:
             try:
                 if test.problem:
                     raise DenoiseError(test.problem)
-                used.add(partner := references.find(test))
-                pairings.append(Pairing(partner, test, noisy_images.find(test) if noisy_images else None))
+                partner = references.find(test)
+                if test.optional and not partner.optional and stem(test.relative) in usual:
+                    raise DenoiseError("is a second version of one picture")
+                used.add(partner)
+                pairings.append(
+                    Pairing(
+                        partner.path,
+                        test,
+                        noisy_images.find(test).path if noisy_images else None,
+                        is_one_file(reference),
+                    )
+                )
             except DenoiseError as error:
-                pairings.append(Pairing("", test._replace(problem=str(error))))
-        if os.path.isdir(argument):
-            pairings += [
-                Pairing(source.path, source._replace(problem=f"has no partner in {argument}"))
-                for source in references.sources
-                if source.path not in used
-            ]
+                if test.optional:
+                    found.set_aside["without a partner of their own"] += 1
+                else:
+                    pairings.append(Pairing("", test._replace(problem=str(error))))
+        others.set_aside += found.set_aside
+        lacking = [source for source in references.sources if source not in used and os.path.isdir(argument)]
+        # A folder that has only such references would otherwise pass with its results missing.
+        excused = not all(source.optional for source in references.sources)
+        pairings += [
+            Pairing(source.path, source._replace(problem=f"has no partner in {argument}", optional=False))
+            for source in lacking
+            if not (source.optional and excused)
+        ]
     return pairings

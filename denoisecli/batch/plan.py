@@ -3,29 +3,19 @@
 import os
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
-from denoisecli.batch.discover import Source, is_one_file
+from denoisecli.batch.discover import Found, Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.core.errors import DenoiseError, DenoiseWarning
-from denoisecli.io.formats import FORMATS, format_of_name
-from denoisecli.io.reading import STREAM
+from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name
+from denoisecli.io.reading import STREAM, open_image
 
-UNSUPPORTED = (
-    ".heic",
-    ".heif",
-    ".avif",
-    ".jxl",
-    ".jp2",
-    ".exr",
-    ".hdr",
-    ".tga",
-    ".psd",
-    ".pdf",
-    ".dng",
-    ".fits",
-)
+UNSUPPORTED = (".hdr", ".pdf", ".svg")
 
 
 class Target(NamedTuple):
@@ -56,14 +46,14 @@ def stamp(path: str) -> int:
 
 
 def plan(
-    sources: Sequence[Source],
+    found: Found,
     arguments: Sequence[str],
     destination: Destination,
     guard: Guard,
     stack: bool = False,
 ) -> list[Target]:
     """A target for each source, or one for a whole stack."""
-    output = destination.output
+    output, sources = destination.output, found.sources
     single = stack or (len(arguments) == 1 and is_one_file(arguments[0]))
     if output == STREAM:
         if not single or destination.copies:
@@ -77,13 +67,53 @@ def plan(
             raise DenoiseError(f"{output}: is a file, and the output must be a folder")
         if output is not None and not os.path.isdir(output):
             _check_folder_name(output, single)
-        targets = [_in_folder(source, destination) for source in sources[: 1 if stack else None]]
-    return [claimed for target in targets if (claimed := _claim(target, destination, guard))]
+        targets = _told_apart([_in_folder(source, destination) for source in sources[: 1 if stack else None]])
+    claimed = {}
+    # Files of the optional formats yield to the others, which a run has always had to itself.
+    for index, target in sorted(enumerate(targets), key=lambda item: item[1].source.optional):
+        try:
+            claimed[index] = _claim(target, destination, guard)
+        except DenoiseError:
+            if not target.source.optional or stack:
+                raise
+            found.set_aside["whose output would take another file's place"] += 1
+    return [target for _, target in sorted(claimed.items()) if target]
+
+
+def _told_apart(targets: list[Target]) -> list[Target]:
+    """Where a changed extension would clash, as IMG_1.HEIC's does with IMG_1.JPG, the old one stays in the name."""
+
+    def is_renamed(target: Target) -> bool:
+        kind = format_of_name(target.source.path)
+        return bool(kind and kind.optional and format_of_name(target.path) is not kind)
+
+    if not any(map(is_renamed, targets)):
+        return targets
+    planned = Counter(target.path.casefold() for target in targets)
+
+    @cache
+    def neighbours(folder: str) -> set[str]:
+        with suppress(OSError):
+            return {name.casefold() for name in os.listdir(folder or ".")}
+        return set()
+
+    def apart(target: Target) -> Target:
+        folder, name = os.path.split(target.source.path)
+        # A neighbour counts even if it is not in this run, so that an earlier or later run cannot clash.
+        if planned[target.path.casefold()] > 1 or os.path.basename(target.path).casefold() in neighbours(
+            folder
+        ):
+            return target._replace(
+                path=os.path.join(os.path.dirname(target.path), name + os.path.splitext(target.path)[1])
+            )
+        return target
+
+    return [apart(target) if is_renamed(target) else target for target in targets]
 
 
 def _check_folder_name(output: str, single: bool) -> None:
     if single and output.lower().endswith(UNSUPPORTED):
-        raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(FORMATS)}")
+        raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(WRITTEN)}")
     if format_of_name(output):
         warnings.warn(f"{output} becomes a folder, since the input is not one file", DenoiseWarning, 2)
 
@@ -97,6 +127,8 @@ def _names_a_file(output: str) -> bool:
 
 def _format_for_file(output: str, asked: str | None) -> str | None:
     named = format_of_name(output)
+    if named and named.stand_ins:
+        raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(WRITTEN)}")
     if named and asked and asked != named.name:
         raise DenoiseError(f"{output}: its extension does not fit --format {asked}")
     return named.name if named else asked
@@ -107,11 +139,21 @@ def _in_folder(source: Source, destination: Destination) -> Target:
         raise DenoiseError("standard input has no name to use in a folder; give -o a file name or -")
     path = source.path if destination.output is None else os.path.join(destination.output, source.relative)
     named, wanted = format_of_name(path), destination.format
-    if destination.exact and destination.output and not wanted and named and not named.exact:
-        wanted = "png"
+    usual = wanted or (_stand_in(source.path, named) if named and named.stand_ins else None)
+    kind = FORMATS[usual] if usual else named
+    inexact = destination.exact and destination.output and not wanted and kind and not kind.exact
+    wanted = "png" if inexact else usual
     if wanted and named is not FORMATS[wanted]:
         path = (os.path.splitext(path)[0] if named else path) + FORMATS[wanted].extensions[0]
     return Target(source, path, wanted)
+
+
+def _stand_in(path: str, kind: Format) -> str:
+    """The format in which to write a file whose own is only read. Its header may have a say."""
+    if len(kind.stand_ins) > 1:
+        with suppress(DenoiseError), open_image(path) as image:  # or else it fails in its turn
+            return image.default_output.name
+    return kind.stand_ins[0]
 
 
 def _claim(target: Target, destination: Destination, guard: Guard) -> Target | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from denoisecli.batch.discover import discover
 from denoisecli.batch.pairing import pair_up, stem
 from denoisecli.bench.shipped import sample_images
-from denoisecli.core.errors import DenoiseError
+from denoisecli.core.errors import DenoiseError, warn_user
 from denoisecli.io.reading import STREAM
 
 
@@ -39,10 +39,14 @@ def find_subjects(arguments: Sequence[str], outputs: Sequence[str]) -> list[Subj
         subjects = [
             Subject(test.relative, "", reference or test.path, test.path, test.problem)
             for folder in arguments
-            for reference, test, _ in pair_up(os.path.join(folder, "clean"), [os.path.join(folder, "noisy")])
+            for reference, test, *_ in pair_up(os.path.join(folder, "clean"), [os.path.join(folder, "noisy")])
         ]
     else:
-        sources = discover(arguments or [sample_images()], avoid=outputs).sources
+        found = discover(arguments or [sample_images()], avoid=outputs)
+        found.prefer_usual_formats("of other formats than the rest; name them to include them")
+        if found.warning:
+            warn_user(found.warning)
+        sources = found.sources
         subjects = [Subject(source.relative, "", source.path, None, source.problem) for source in sources]
     names = Counter(subject.name for subject in subjects)
     if repeated := [name for name, count in names.items() if count > 1]:

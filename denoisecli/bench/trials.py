@@ -14,15 +14,18 @@ from denoisecli.bench.crops import crop_png, interesting_region
 from denoisecli.bench.model import NONE, Size, Spec
 from denoisecli.bench.subjects import Subject
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.core.image import Page, page_scales
+from denoisecli.core.image import Page
+from denoisecli.core.pages import Pages
+from denoisecli.core.scales import scale_of
 from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import padded
 from denoisecli.filters import FILTERS
-from denoisecli.io.document import Document
+from denoisecli.io.conversion import WriteOptions, check_fits
 from denoisecli.io.formats import FORMATS
-from denoisecli.io.writing import WriteOptions, check_fits, write_image
+from denoisecli.io.reading import ReadOptions
+from denoisecli.io.writing import write_pages
 from denoisecli.metrics import score
-from denoisecli.metrics.pair import Pair
+from denoisecli.metrics.lining_up import line_up
 from denoisecli.noise import NOISES, add_to_pages, file_seed
 from denoisecli.numerics.windows import fold
 
@@ -33,7 +36,7 @@ class Settings(NamedTuple):
     frames: int
     repeats: int
     folder: str
-    max_pixels: int
+    reading: ReadOptions
     data_range: float | None
 
 
@@ -77,32 +80,35 @@ def folder_name(spec: Spec) -> str:
     return f"{safe[:100]}-{crc32(spec.meaning.encode(errors='replace')):08x}"
 
 
-def _prepare(settings: Settings, trial: Trial, worker: Worker) -> tuple[list[Page], list[Page], list[Page]]:
+def _prepare(settings: Settings, trial: Trial, worker: Worker) -> tuple[Pages, Pages, list[Page]]:
     """The clean image, the noisy one, and the frames for stack filters, of which it is the first."""
     subject = trial.subject
     if subject.problem:
         raise DenoiseError(subject.problem)
-    clean = worker.read(subject.path, settings.max_pixels).displayed_pages()
+
+    def read(path: str) -> Pages:
+        with worker.open(path, settings.reading) as image:
+            return image.displayed().held()
+
+    clean = read(subject.path)
     if subject.noisy_path:
-        noisy = worker.read_named(subject.noisy_path, settings.max_pixels).displayed_pages()
-        return _resized(clean, trial.size), _resized(noisy, trial.size), []
+        return _resized(clean, trial.size), _resized(read(subject.noisy_path), trial.size), []
     clean = _resized(clean, trial.size)
     chain, seed = parse_spec(trial.noise.text, NOISES), file_seed(settings.seed, subject.name)
     copies = settings.frames if any(method.stack for method in trial.filters) else 1
     draws = [
-        add_to_pages(clean, chain, seed, worker.tiler, copy, settings.data_range)[0] for copy in range(copies)
+        add_to_pages(clean, chain, seed, worker.tiler, copy, settings.data_range).pages.held()
+        for copy in range(copies)
     ]
     return clean, draws[0], [draw[0] for draw in draws]
 
 
-def _resized(pages: list[Page], size: Size | None) -> list[Page]:
+def _resized(pages: Pages, size: Size | None) -> Pages:
     """Cropped or extended by mirroring, so that the pixels keep their statistics."""
     if size is None:
         return pages
-    first = pages[0]
-    return [
-        Page(padded(first.pixels, (slice(0, size[1]), slice(0, size[0])), 0), first.model, peak=first.peak)
-    ]
+    region = slice(0, size[1]), slice(0, size[0])
+    return Pages.of([pages[0].rearranged(lambda array: padded(array, region, 0))])
 
 
 def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
@@ -111,7 +117,7 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
     except Exception as error:
         return Findings({}, {}, [failure_line(trial.subject.path, error)])
     findings = Findings({}, {}, [], _constant_share(clean[0]))
-    region, scale = interesting_region(clean[0]), page_scales(clean, settings.data_range)[0]
+    region, scale = interesting_region(clean[0]), scale_of(clean[0], settings.data_range)
     if trial.with_crops:
         findings.crops[None] = crop_png(clean[0], region, scale)
     for method in trial.filters:
@@ -120,14 +126,14 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
                 raise DenoiseError("a filter for several frames needs an image of one page")
             chain = parse_spec(method.text, FILTERS)
             pages = worker.runner(settings.data_range).run(frames if method.stack else noisy, chain)[0]
-            pair = Pair(
+            pair = line_up(
                 clean, pages, worker.tiler, noisy if "ief" in settings.metrics else None, settings.data_range
             )
             scores = score(pair, settings.metrics)
             _save(pages, worker.locate(trial.image_stem(settings.folder, method)))
             findings.scores[method] = scores
             if trial.with_crops:
-                own = scale if pages[0].pixels.dtype == clean[0].pixels.dtype else page_scales(pages)[0]
+                own = scale if pages[0].pixels.dtype == clean[0].pixels.dtype else scale_of(pages[0])
                 findings.crops[method] = crop_png(pages[0], region, own)
         except Exception as error:
             findings.failures.append(f"{trial.subject.path}: {method.text}: {explain(error)}")
@@ -135,13 +141,12 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
 
 
 def _save(pages: list[Page], stem: str) -> None:
-    document = Document("", pages)
-    kind = FORMATS["png" if all(page.peak is None for page in pages) else "tiff"]
+    kind = FORMATS["png" if len(pages) == 1 and pages[0].peak is None else "tiff"]
     try:
-        check_fits(document, kind, WriteOptions())
+        check_fits(pages[0], kind, WriteOptions())
     except DenoiseError:
         kind = FORMATS["tiff"]
-    write_image(document, stem + kind.extensions[0], kind, WriteOptions())
+    write_pages(pages, stem + kind.extensions[0], kind)
 
 
 def _constant_share(page: Page) -> float:

@@ -22,6 +22,7 @@ from denoisecli.bench.trials import Settings, folder_name
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
+from denoisecli.io.reading import ReadOptions
 from denoisecli.io.text import printable
 from denoisecli.metrics import parse_metrics
 
@@ -65,7 +66,8 @@ def command(
     baseline: str | None,
     tolerance: float | None,
     data_range: float | None,
-    max_pixels: int,
+    max_pixels: int | None,
+    nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
@@ -117,7 +119,13 @@ def command(
         chosen, subjects, folders, baselines, baseline_paths, strict=True
     ):
         settings = Settings(
-            config.metrics, config.seed, config.frames, config.repeats, folder, max_pixels, data_range
+            config.metrics,
+            config.seed,
+            config.frames,
+            config.repeats,
+            folder,
+            ReadOptions(max_pixels, nodata),
+            data_range,
         )
         results = running.run_bench(config, group, settings, executor)
         for line in results.failures:

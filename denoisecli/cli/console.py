@@ -4,9 +4,11 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from denoisecli.batch.discover import Found, unreadable
 from denoisecli.batch.executors.progress import print_above_bar
 from denoisecli.core.errors import DenoiseWarning
 from denoisecli.io.text import printable
@@ -31,6 +33,20 @@ class Console:
 
     def detail(self, message: str) -> None:
         if self.verbose:
+            self._say(message)
+
+    def passed_over(self, found: Found, failures: Sequence[str], anything_else: bool) -> int:
+        """One warning for the files of optional formats. If they are all there was, their failures count."""
+        for line in failures:
+            (self.detail if anything_else else self.error)(line)
+        if failures and anything_else:
+            found.set_aside[unreadable(failures[0])] += len(failures)
+        if found.warning:
+            self.warn(found.warning)
+        return 0 if anything_else else len(failures)
+
+    def hint(self, message: str) -> None:
+        if not self.quiet:
             self._say(message)
 
     def summary(self, seconds: float, *parts: tuple[int, str]) -> None:

@@ -1,18 +1,20 @@
 """What `filter` and `add-noise` have in common: plan, run, report."""
 
 import time
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 from denoisecli.batch.discover import discover
 from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.plan import Destination, plan
-from denoisecli.batch.tasks.convert import COLUMNS, Outcome, Recipe, convert
+from denoisecli.batch.tasks.convert import COLUMNS, Recipe, convert
 from denoisecli.cli.console import FAILED, OK, console
+from denoisecli.cli.tally import Tally
 from denoisecli.core.errors import DenoiseError
-from denoisecli.io.writing import WriteOptions
+from denoisecli.io.conversion import WriteOptions
+from denoisecli.io.reading import ReadOptions
 from denoisecli.reports.tables import csv_output
 
 
@@ -22,6 +24,7 @@ def convert_files(
     inputs: Sequence[str],
     output: str | None,
     in_place: bool,
+    allow_loss: bool,
     skip_existing: bool,
     format: str | None,
     quality: int | None,
@@ -29,7 +32,8 @@ def convert_files(
     drop_alpha: bool,
     data_range: float | None,
     csv: str | None,
-    max_pixels: int,
+    max_pixels: int | None,
+    nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
     seed: int | None = None,
@@ -41,50 +45,44 @@ def convert_files(
     if output is None and (stack or not in_place):
         raise DenoiseError("say where to write: -o PATH" + ("" if stack else ", or --in-place"))
     found = discover(inputs, avoid=[output])
+    if in_place:
+        found.without_optional("that --in-place leaves alone unless they are named")
+    if stack:
+        found.prefer_usual_formats("of other formats than the rest of the stack")
+    found.check_any(inputs)
     guard = Guard([*(source.path for source in found.sources), *other_inputs])
     destination = Destination(output, format, in_place, exact=seed is not None, copies=copies)
-    targets = plan(found.sources, inputs, destination, guard, stack)
+    targets = plan(found, inputs, destination, guard, stack)
+    if not targets:
+        raise DenoiseError(found.warning)
     guard.claim_table(csv, "--csv")
     del guard  # it holds a name for every file
     if skip_existing and any(target.stamp is not None for target in targets):
         raise DenoiseError(
             "--skip-existing cannot tell which files --in-place has done; write to another folder"
         )
-    options = WriteOptions(quality, depth, drop_alpha, data_range)
+    options = WriteOptions(quality, depth, drop_alpha, data_range, allow_loss)
     recipe = Recipe(
-        spec, options, max_pixels, skip_existing, seed, copies, tuple(found.sources) if stack else ()
+        spec,
+        options,
+        ReadOptions(max_pixels, nodata),
+        skip_existing,
+        seed,
+        copies,
+        tuple(found.sources) if stack else (),
     )
     shared = [targets[0].source.path, targets[-1].source.path, output or inputs[0], *other_inputs]
     results = Executor(jobs, scheduler, not console.quiet).run(partial(convert, recipe), targets, shared)
-    counts: Counter[str] = Counter()
+    tally = Tally()
     interrupted = False
     with csv_output(csv, COLUMNS) as add_row:
         try:
-            for outcomes in results:
-                for outcome in outcomes:
-                    counts[outcome.status] += 1
+            for outcome in chain.from_iterable(results):
+                tally.add(outcome)
+                if outcome.event != "passed over":
                     add_row(outcome[: len(COLUMNS)])
-                    _report(outcome)
         except KeyboardInterrupt:
             interrupted = True  # the rows so far are worth keeping
     if interrupted:
         raise KeyboardInterrupt
-    console.summary(
-        time.perf_counter() - started,
-        (counts["ok"], "written"),
-        (counts["skipped"], "skipped"),
-        (counts["error"], "failed"),
-        (found.passed_over, "passed over as hidden or not images"),
-    )
-    return FAILED if counts["error"] else OK
-
-
-def _report(outcome: Outcome) -> None:
-    if outcome.status == "error":
-        console.error(outcome.failure)
-    elif outcome.status == "skipped":
-        console.detail(f"{outcome.input}: skipped, {outcome.message}")
-    else:
-        if outcome.message:
-            console.warn(f"{outcome.input}: {outcome.message}")
-        console.detail(f"{outcome.input} -> {outcome.output}: {outcome.spec} ({outcome.seconds:.2f} s)")
+    return FAILED if tally.finish(found, spec, time.perf_counter() - started) else OK

@@ -11,7 +11,7 @@ from denoisecli.batch.guard import Guard
 from denoisecli.batch.tasks.estimate import Estimate, estimate_file
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, OK, console
-from denoisecli.io.reading import STREAM
+from denoisecli.io.reading import STREAM, ReadOptions
 from denoisecli.reports.tables import aligned, write_csv
 
 
@@ -24,7 +24,8 @@ def command(
     inputs: tuple[str, ...],
     csv: str | None,
     data_range: float | None,
-    max_pixels: int,
+    max_pixels: int | None,
+    nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
@@ -39,13 +40,18 @@ def command(
     found = discover(inputs)
     paths = [source.path for source in found.sources]
     Guard(paths).claim_table(csv, "--csv")
-    work = partial(estimate_file, max_pixels, data_range)
-    rows = []
-    for result in Executor(jobs, scheduler, not console.quiet).run(work, found.sources, paths[:1]):
-        if isinstance(result, str):
-            console.error(result)
-        else:
+    work = partial(estimate_file, ReadOptions(max_pixels, nodata), data_range)
+    rows, failed, excused = [], 0, []
+    results = Executor(jobs, scheduler, not console.quiet).run(work, found.sources, paths[:1])
+    for source, result in zip(found.sources, results, strict=True):
+        if not isinstance(result, str):
             rows.append(result)
+        elif source.optional:
+            excused.append(result)
+        else:
+            console.error(result)
+            failed += 1
+    failed += console.passed_over(found, excused, anything_else=bool(rows or failed))
     if csv:
         write_csv(csv, Estimate._fields, rows)
     if rows and csv != STREAM:
@@ -53,7 +59,6 @@ def command(
             (row.input, row.kind, row.channel_sigmas, row.impulse_density, row.suggested) for row in rows
         ]
         click.echo(aligned(Estimate._fields[:5], shown))
-    failed = len(paths) - len(rows)
     others = found.passed_over, "passed over as hidden or not images"
     console.summary(time.perf_counter() - started, (len(rows), "measured"), (failed, "failed"), others)
     return FAILED if failed else OK

@@ -7,6 +7,7 @@ from functools import partial
 
 import click
 
+from denoisecli.batch.discover import Found
 from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.pairing import Pairing, pair_up
@@ -14,7 +15,7 @@ from denoisecli.batch.tasks.score import Scores, Scoring, difference_path, score
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
 from denoisecli.core.errors import DenoiseError
-from denoisecli.io.reading import STREAM
+from denoisecli.io.reading import STREAM, ReadOptions
 from denoisecli.metrics import DEFAULT_METRICS, METRICS, mean_score, parse_metrics
 from denoisecli.metrics.requirement import Requirement
 from denoisecli.reports.tables import aligned, format_number, write_csv, write_json
@@ -45,7 +46,8 @@ def command(
     junit: str | None,
     diff: str | None,
     data_range: float | None,
-    max_pixels: int,
+    max_pixels: int | None,
+    nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
 ) -> int:
@@ -64,7 +66,10 @@ def command(
     names = parse_metrics([*(metrics or [DEFAULT_METRICS]), *(rule.metric for rule in requirements)])
     if noisy is None and (needy := [name for name in names if METRICS[name].needs_noisy]):
         raise DenoiseError(f"{needy[0]} compares with the image before filtering, and needs --noisy")
-    pairings = pair_up(reference, tests, noisy, avoid=[diff])
+    others = Found()
+    pairings = pair_up(reference, tests, noisy, [diff], others)
+    if not pairings:
+        others.check_any(tests)
     paths = [
         path for pairing in pairings for path in (pairing.reference, pairing.test.path, pairing.noisy) if path
     ]
@@ -74,12 +79,17 @@ def command(
     for path, flag in ((csv, "--csv"), (json, "--json"), (junit, "--junit")):
         guard.claim_table(path, flag)
     tasks = list(zip(pairings, _difference_paths(pairings, diff, guard), strict=True))
-    work = partial(score_pair, Scoring(names, max_pixels, data_range))
+    work = partial(score_pair, Scoring(names, ReadOptions(max_pixels, nodata), data_range))
     shared = [*paths[:3], *([diff] if diff else [])]
-    results, unmet = [], []
+    results, unmet, excused = [], [], []
     for scores in Executor(jobs, scheduler, not console.quiet).run(work, tasks, shared):
-        results.append(scores)
-        unmet.append(_report(scores, requirements))
+        if scores.passed_over:
+            excused.append(scores)
+        else:
+            results.append(scores)
+            unmet.append(_report(scores, requirements))
+    if console.passed_over(others, [scores.failure for scores in excused], anything_else=bool(results)):
+        results, unmet = excused, [""] * len(excused)
     rows = [(s.reference, s.test, s.data_range, *s.values.values()) for s in results if s.values]
     for path, write in ((csv, write_csv), (json, write_json)):
         if path:

@@ -38,6 +38,8 @@ def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
     if stack and len(merging) != 1:
         names = ", ".join(method.name for method in FILTERS if method.stack)
         raise DenoiseError(f"--stack needs one filter that merges frames: {names}")
+    for ready in {step.method.ready for step in chain if step.method.ready}:
+        ready()
     for path in files_named(chain):
         read_sample(path)  # one error now, not one for every file
     return convert_files(spec, stack=stack, other_inputs=files_named(chain), **settings)

@@ -8,9 +8,9 @@ import click
 from click.shell_completion import CompletionItem
 
 from denoisecli.cli.console import console
-from denoisecli.io.formats import BY_EXTENSION, FORMATS
-from denoisecli.io.reading import DEFAULT_MAX_PIXELS
-from denoisecli.io.writing import DEFAULT_QUALITY, DEPTHS
+from denoisecli.io.conversion import DEPTHS
+from denoisecli.io.document import DEFAULT_QUALITY
+from denoisecli.io.formats import BY_EXTENSION, WRITTEN
 
 F = TypeVar("F", bound=Callable[..., Any])
 PATH = click.Path(allow_dash=True, readable=False)
@@ -61,8 +61,8 @@ def _not_empty(context: click.Context, parameter: click.Parameter, value: str | 
 def _format_name(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
     if value is None:
         return None
-    if (kind := BY_EXTENSION.get("." + value.lower().lstrip("."))) is None:
-        raise click.BadParameter(f"choose from {', '.join(FORMATS)}")
+    if (kind := BY_EXTENSION.get("." + value.lower().lstrip("."))) is None or kind.stand_ins:
+        raise click.BadParameter(f"choose from {', '.join(WRITTEN)}")
     return kind.name
 
 
@@ -121,9 +121,10 @@ running = together(
         "--max-pixels",
         metavar="N",
         type=click.IntRange(1),
-        default=DEFAULT_MAX_PIXELS,
-        show_default=True,
-        help="Refuse a file that claims more, over all its frames.",
+        help="Refuse a file that claims more, over all its frames.  [default: 1,000 megapixels held at once]",
+    ),
+    click.option(
+        "--nodata", metavar="X", type=float, help="Samples of this value are no part of the picture."
     ),
     click.option(
         "-j", "--jobs", metavar="N", type=click.IntRange(1, 1024), help="Cores to use.  [default: all]"
@@ -134,19 +135,20 @@ running = together(
 writing = together(
     path_option("-o", "--output", metavar="PATH", help="A folder, an image file, or - for standard output."),
     click.option("--in-place", is_flag=True, help="Allow outputs to replace their inputs."),
+    click.option("--allow-loss", is_flag=True, help="Replace an input even if some of its metadata is lost."),
     click.option("--skip-existing", is_flag=True, help="Leave existing outputs alone, to resume a run."),
     click.option(
         "--format",
         metavar="NAME",
         callback=_format_name,
-        shell_complete=completer(lambda: FORMATS, ","),
-        help=f"Convert to {', '.join(FORMATS)}.",
+        shell_complete=completer(lambda: WRITTEN, ","),
+        help=f"Convert to {', '.join(WRITTEN)}.",
     ),
     click.option(
         "--quality",
         metavar="N",
         type=click.IntRange(1, 100),
-        help=f"JPEG and WebP quality.  [default: {DEFAULT_QUALITY}]",
+        help=f"Quality of JPEG, and of lossy WebP, AVIF and JPEG XL.  [default: {DEFAULT_QUALITY}]",
     ),
     click.option(
         "--depth", type=click.Choice(list(DEPTHS)), help="Convert the data range to this sample type."

@@ -1,12 +1,16 @@
 """Bare arrays to pages and back."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from denoisecli.core.axes import Place
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
+from denoisecli.core.masks import masked
+from denoisecli.core.pages import Pages
 
 
 class Layout(NamedTuple):
@@ -24,8 +28,11 @@ class Layout(NamedTuple):
 
 
 def split(
-    given: Array | Sequence[Array], channel_axis: int | str | None, stack: bool = False
-) -> tuple[list[Page], Layout]:
+    given: Array | Sequence[Array],
+    channel_axis: int | str | None,
+    stack: bool = False,
+    nodata: float | None = None,
+) -> tuple[Pages, Layout]:
     try:
         array = np.asarray(given)
     except ValueError:
@@ -37,9 +44,17 @@ def split(
         raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
     moved = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
     layout = Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
-    binary = array.dtype == bool
-    planes = (moved.astype(np.uint8) if binary else moved).reshape(-1, *moved.shape[-3:])
-    return [Page.from_array(plane, peak=1 if binary else None) for plane in planes], layout
+    pages = [masked(page_of(plane), nodata) for plane in moved.reshape(-1, *moved.shape[-3:])]
+    return Pages.of(pages, places(layout.leading)), layout
+
+
+def page_of(array: Array) -> Page:
+    return Page.from_array(array.astype(np.uint8), peak=1) if array.dtype == bool else Page.from_array(array)
+
+
+def places(leading: tuple[int, ...]) -> list[Place]:
+    """The pages of an array are one series, along axes that have no name."""
+    return [Place(frame=number) for number in range(math.prod(leading))]
 
 
 def guess_channel_axis(shape: tuple[int, ...], stack: bool = False) -> int | None:

@@ -1,5 +1,6 @@
 """The errors and warnings that users are meant to read."""
 
+import warnings
 from collections.abc import Iterable
 
 
@@ -9,6 +10,10 @@ class DenoiseError(ValueError):
 
 class DenoiseWarning(UserWarning):
     """Something worth knowing that does not stop the work."""
+
+
+def warn_user(message: str) -> None:
+    warnings.warn(message, DenoiseWarning, stacklevel=2)
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> DenoiseError:

@@ -1,6 +1,6 @@
-"""Pixels in memory, and the range of values that they stand on."""
+"""One picture in memory, and putting computed values into it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from denoisecli.core.errors import DenoiseError
 
 Array = np.ndarray[Any, np.dtype[Any]]
-ColourModel = Literal["grey", "rgb", "cmyk", "channels"]
+ColourModel = Literal["grey", "rgb", "cmyk", "lab", "channels"]
 
 
 class Scale(NamedTuple):
@@ -26,14 +26,19 @@ class Scale(NamedTuple):
 UNIT = Scale(0.0, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Page:
-    """One picture. An image is a list of them: the pages of a stack, the frames of an animation."""
+    """One picture. An image has one or many: the pages of a stack, the frames of an animation."""
 
     pixels: Array  # height × width × channels, without alpha
     model: ColourModel = "grey"
     alpha: Array | None = None  # height × width × 1
     peak: int | None = None  # white, where the file declares less than the type holds
+    # False where a sample is no part of the picture: height × width × 1 or channels. None if all are.
+    valid: Array | None = None
+    nodata: float | None = None  # the value that marks such samples, and that no other may take
+    premultiplied: bool = False  # the colours are multiplied by alpha
+    mosaic: bool = False  # the file says that this is a sensor's 2×2 pattern of colours
 
     @classmethod
     def from_array(cls, array: Array, model: ColourModel | None = None, peak: int | None = None) -> "Page":
@@ -59,6 +64,18 @@ class Page:
 
     def with_pixels(self, pixels: Array) -> "Page":
         return replace(self, pixels=pixels)
+
+    def rearranged(self, move: Callable[[Array], Array]) -> "Page":
+        """Cropped or turned: the same is done to the pixels, the alpha and the mask."""
+        alpha, valid = (None if array is None else move(array) for array in (self.alpha, self.valid))
+        return replace(self, pixels=move(self.pixels), alpha=alpha, valid=valid)
+
+    def rows(self, top: int, bottom: int) -> "Page":
+        return self.rearranged(lambda array: array[top:bottom])
+
+    @property
+    def opaque(self) -> float:
+        return 1.0 if self.is_float else self.limits.high
 
     @property
     def height(self) -> int:
@@ -97,27 +114,13 @@ def row_blocks(array: Array, samples: int = 1 << 18) -> Iterator[slice]:
     return (slice(top, top + rows) for top in range(0, len(array), rows))
 
 
-def page_scales(pages: Sequence[Page], data_range: float | None = None) -> list[Scale]:
-    """The data range of each page. Float pages share theirs, so that a stack stays consistent."""
-    if data_range is not None:
-        return [Scale(0.0, float(data_range))] * len(pages)
-    shared = _float_scale([page.pixels for page in pages if page.is_float])
-    return [shared if page.is_float else page.limits for page in pages]
-
-
-def _float_scale(arrays: Sequence[Array]) -> Scale:
-    low, high, strays, count = np.inf, -np.inf, 0, 0
-    for array in arrays:
-        for rows in row_blocks(array):
-            values = array[rows][np.isfinite(array[rows])]
-            if values.size:
-                low, high = min(low, float(values.min())), max(high, float(values.max()))
-                strays += int(np.count_nonzero((values < -0.5) | (values > 1.5)))
-                count += values.size
-    # Strong noise carries a few values of a 0..1 image well past its ends.
-    if count == 0 or (low >= -2 and high <= 3 and strays <= 0.02 * count):
-        return UNIT
-    return Scale(low, high) if high > low else Scale(min(low, 0.0), max(high, 0.0))
+def same_values(first: Array, second: Array) -> bool:
+    """Block by block, so that the usual answer, no, comes at once."""
+    if first is second or (first.shape, first.dtype) != (second.shape, second.dtype):
+        return first is second
+    return all(
+        np.array_equal(first[rows], second[rows], first.dtype.kind == "f") for rows in row_blocks(first)
+    )
 
 
 def store(values: Array, target: Array, limits: Scale) -> None:

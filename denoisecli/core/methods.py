@@ -1,14 +1,23 @@
 """How filters and noise models are declared. Validation, `list` and the docs derive from this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from denoisecli.core.image import Array
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
 
 Values = dict[str, Any]
+# Gives the pages of a sample as a spec leaves them.
+Trial = Callable[[str], Sequence[Tile]]
+
+
+class Frames(NamedTuple):
+    """Whole pages of one scene. They may be read from disk each time that they are asked for."""
+
+    tiles: Sequence[Tile]
+    set_aside: Callable[[int, str], None]  # tells the user which frame is of no use, and why
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +35,7 @@ class Method:
 class Filter(Method):
     """`apply(tile, **values)` returns the tile's interior, in any numeric type.
 
-    The runner does the rest: alpha, pages, borders, NaN, threads and rounding.
+    The runner does the rest: alpha, pages, borders, invalid pixels, threads and rounding.
     """
 
     apply: Callable[..., Array] | None = None
@@ -45,6 +54,17 @@ class Filter(Method):
     # In place of `apply`: each sees the image so far and whether an earlier stage has changed it,
     # and names the spec to run next, if any.
     stages: tuple[Callable[[Tile, Values, bool], str | None], ...] = ()
+    # In place of `apply`: given a few pages of one channel, names the spec for all its pages.
+    # None means that they are too unlike, and it is then asked about each.
+    plan: Callable[[Sequence[Tile], Values, Trial], str | None] | None = None
+    # Given a few pages of one channel, returns further keywords for `apply`, the same for all its pages.
+    survey: Callable[[Sequence[Tile], Values], Values] | None = None
+    # `across(frames, **values)` works on whole pages of one scene together, and yields the result for each
+    # (None for one set aside), or with `stack` a single one. Or it names the spec that does as well.
+    # A filter that has `apply` too uses this only when its parameter `along` is set.
+    across: Callable[..., Iterable[Array | None] | str] | None = None
+    # Raises DenoiseError if something that it needs is missing, so that a batch can say so once.
+    ready: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,6 +48,7 @@ class Param:
     choices: tuple[str, ...] = ()
     many: bool = False  # takes a list, a/b/c
     per_channel: bool = False  # takes one value, or one for each channel
+    advisory: bool = False  # only helps to estimate another, and so is never estimated for its own sake
 
     @property
     def keyword(self) -> str:

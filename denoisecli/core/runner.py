@@ -1,171 +1,191 @@
-"""Runs chains of filters over images. It owns pages, channels, alpha, NaN, tiles and rounding."""
+"""Runs a chain of filters over the pages of an image, holding only those that a step needs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, Page, Scale, page_scales, row_blocks, store
-from denoisecli.core.methods import Filter, Values
+from denoisecli.core import axes
+from denoisecli.core.applying import Setting, checked_values
+from denoisecli.core.binding import Binder, Chain, Work
+from denoisecli.core.errors import DenoiseError, warn_user
+from denoisecli.core.image import Array, Page
+from denoisecli.core.methods import Filter
+from denoisecli.core.pages import SMALL, Bands, Pages
+from denoisecli.core.records import Filtering, Record
 from denoisecli.core.registry import Registry
-from denoisecli.core.spec import Step, format_spec, parse_spec
-from denoisecli.core.tiles import Tile, Tiler
+from denoisecli.core.sampling import digest, sample_of
+from denoisecli.core.scales import Scales
+from denoisecli.core.spec import Step
+from denoisecli.core.spool import put_aside
+from denoisecli.core.stacking import MOST_HELD, matching, merge_frames, work_across
+from denoisecli.core.tiles import Focus, Tiler, widened
 
-Chain = list[Step[Filter]]
+# A page in bands is still read whole for an estimate up to this size. Beyond, some of its rows serve.
+LARGEST_ESTIMATED = 1 << 28
 
 
 class Runner(NamedTuple):
     filters: Registry[Filter]
     tiler: Tiler
-    load_file: Callable[[str], Array]  # for parameters that name an image
+    load_file: Callable[[str], Array]
     data_range: float | None = None
+    warn: Callable[[str], None] = warn_user
 
-    def run(self, pages: Sequence[Page], chain: Chain) -> tuple[list[Page], str]:
+    @property
+    def binder(self) -> Binder:
+        return Binder(self.filters, self.data_range)
+
+    def run(self, pages: Sequence[Page], chain: Chain, focus: Focus = None) -> tuple[list[Page], str]:
         """The filtered pages, and a spec that repeats the result."""
-        resolved: Chain = []
-        for step in chain:
-            if step.method.name == "none":
-                continue
-            scales = page_scales(pages, self.data_range)
-            if step.method.stack:
-                results = [self._merge_frames(pages, scales[0], step)]
+        filtering = self.start(Pages.of(pages), chain, focus)
+        return list(filtering.pages), filtering.spec
+
+    def start(self, pages: Pages, chain: Chain, focus: Focus = None) -> Filtering:
+        """With a focus, only those regions of the result are sure to be right."""
+        steps = [step for step in chain if step.method.name != "none"]
+        records = [Record(step) for step in steps]
+        for number, (step, record) in enumerate(zip(steps, records, strict=True)):
+            method, later = step.method, steps[number + 1 :]
+            by_bands = _takes_bands(method) and any(map(pages.in_bands, range(len(pages))))
+            if not by_bands and (number or pages.is_small or len(pages) == 1):
+                pages = put_aside(enumerate(pages), pages.outlines, MOST_HELD if method.stack else SMALL)
+            if method.stack:
+                pages = self._merged(pages, step, record)
+            elif step.values.get("along") or (method.across and not method.apply):
+                pages = self._with_neighbours(pages, step, record, any(each.method.stack for each in later))
             else:
-                results = [
-                    self._filter_page(page, scale, step) for page, scale in zip(pages, scales, strict=True)
-                ]
-            pages = [page for page, _ in results]
-            # Pages that were estimated differently have no one spec but the one that was asked for.
-            agree = len({format_spec(steps) for _, steps in results}) == 1
-            resolved += results[0][1] if agree else [step]
-        return list(pages), format_spec(resolved)
+                pages = self._page_by_page(pages, step, record, _needed(focus, later, pages))
+        return Filtering(pages, records)
 
-    def _filter_page(self, page: Page, scale: Scale, step: Step[Filter]) -> tuple[Page, Chain]:
-        if step.method.stages:
-            return self._run_stages(page, scale, step)
-        if step.method.colour and page.model in ("cmyk", "channels") and step.method.margin is None:
-            return self._filter_channels_as_pages(page, scale, step)
-        source, holes = fill_holes(page.pixels)
-        values = self._resolve(step, source, scale)
-        target = np.empty(source.shape, page.pixels.dtype)
-        if step.method.colour:
-            self._apply(step.method, values, source, target, scale, page.limits)
-        else:
-            for channel in range(source.shape[2]):
-                own = _channel_values(step.method, values, channel)
-                self._apply(step.method, own, source[..., channel], target[..., channel], scale, page.limits)
-        if holes is not None:
-            target[holes] = page.pixels[holes]
-        return page.with_pixels(target), [Step(step.method, values)]
+    def setting(self, scales: Scales, page: Page) -> Setting:
+        return Setting(scales.of(page), self.tiler, self.load_file)
 
-    def _filter_channels_as_pages(self, page: Page, scale: Scale, step: Step[Filter]) -> tuple[Page, Chain]:
-        """A method made for colour knows grey and RGB. Other channels are unrelated pictures to it."""
-        planes = [
-            self._filter_page(Page(page.pixels[..., index : index + 1], peak=page.peak), scale, step)[
-                0
-            ].pixels
-            for index in range(page.pixels.shape[2])
-        ]
-        return page.with_pixels(np.concatenate(planes, axis=2)), [step]
-
-    def _run_stages(self, page: Page, scale: Scale, step: Step[Filter]) -> tuple[Page, Chain]:
-        if page.model in ("cmyk", "channels"):
-            return self._filter_channels_as_pages(page, scale, step)
-        resolved: Chain = []
-        for choose in step.method.stages:
-            whole = Tile(fill_holes(page.pixels)[0], 0, scale, self.tiler)
-            spec = choose(whole, step.absolute_values(scale.span), bool(resolved))
-            for chosen in parse_spec(spec, self.filters) if spec else []:
-                page, steps = self._filter_page(page, scale, chosen)
-                resolved += steps
-                scale = page_scales([page], self.data_range)[0]
-        return page, resolved
-
-    def _merge_frames(self, frames: Sequence[Page], scale: Scale, step: Step[Filter]) -> tuple[Page, Chain]:
-        first = frames[0]
-        if len(frames) < 2:
-            raise DenoiseError(f"{step.method.name} needs at least 2 frames of one scene, and got 1")
-        check_frames_match(frames, [f"frame {number + 1}" for number in range(len(frames))])
-        values = self._resolve(step, first.pixels, scale)
-        target = np.empty_like(first.pixels)
-        for channel in range(target.shape[2]):
-            stack = np.stack([frame.pixels[..., channel] for frame in frames], axis=2)
-            source, holes = fill_holes(stack)
-            own = _channel_values(step.method, values, channel)
-            self._apply(step.method, own, source, target[..., channel], scale, first.limits)
-            if holes is not None:
-                everywhere = holes.all(axis=2)
-                target[everywhere, channel] = stack[everywhere, 0]
-        return first.with_pixels(target), [Step(step.method, values)]
-
-    def _resolve(self, step: Step[Filter], pixels: Array, scale: Scale) -> Values:
-        values = step.absolute_values(scale.span)
-        channels = pixels.shape[2]
-        for param in step.method.params:
-            value = values[param.keyword]
-            if param.per_channel and isinstance(value, list) and len(value) != channels:
-                raise DenoiseError(
-                    f"{step.method.name}: {param.name} has {len(value)} values for {channels} channel(s)"
+    def _page_by_page(self, pages: Pages, step: Step[Filter], record: Record, focus: Focus) -> Pages:
+        scales = Scales(pages, self.data_range)
+        shared: dict[int, Work] = {}
+        for members in axes.series(pages.outlines) if step.method.plan or step.method.survey else ():
+            if len(members) > 1:
+                sample = sample_of(pages.select(members))
+                shared |= dict.fromkeys(
+                    members, self.binder.bind(step, sample, self.setting(scales, sample[0]))
                 )
-        if step.method.estimate:
-            values |= step.method.estimate(Tile(pixels, 0, scale, self.tiler), values)
-        return values
 
-    def _apply(
-        self, method: Filter, values: Values, source: Array, target: Array, scale: Scale, limits: Scale
-    ) -> None:
-        apply = method.apply
-        assert apply is not None
-        whole = Tile(source, 0, scale, self.tiler)
-        files = [p.keyword for p in method.params if p.kind == "file" and values[p.keyword] is not None]
-        keywords = values | {key: self.load_file(values[key]) for key in files}
-        if method.prepare:
-            keywords = method.prepare(whole, keywords)
-        if method.margin is None:
-            result = apply(whole, **keywords)
-            if result.shape != target.shape:
-                raise DenoiseError(f"{method.name} returned shape {result.shape} for {target.shape}")
-            for rows in row_blocks(target):
-                store(result[rows], target[rows], limits)
+        def work(index: int, page: Page, tiler: Tiler) -> Page:
+            setting = self.setting(scales, page)._replace(tiler=tiler, focus=focus)
+            return record.note(page, *shared.get(index, self.binder.alone(step))(page, setting))
+
+        return pages.worked(work, self.tiler, self._bands(pages, step, record, scales))
+
+    def _bands(self, pages: Pages, step: Step[Filter], record: Record, scales: Scales) -> Bands | None:
+        method = step.method
+        if not _takes_bands(method):
+            return None
+        resolved: dict[int, Step[Filter]] = {}
+
+        def resolve(index: int) -> Step[Filter]:
+            corner = pages.rows(index, 0, 1)
+            setting = self.setting(scales, corner)
+            values = checked_values(step, corner, setting.scale)
+            if method.estimate and _is_open(Step(method, values)):
+                values |= method.estimate(setting.tile(digest(pages, index, LARGEST_ESTIMATED)), values)
+            return Step(method, values)
+
+        def read(index: int, top: int, bottom: int) -> Page:
+            assert method.margin
+            own = resolved[index] = resolved.get(index) or resolve(index)
+            # A hole within the margin is filled from up to three margins further on.
+            margin, height = 4 * method.margin(own.values), pages.outlines[index].height
+            start = max(top - margin, 0)
+            band = pages.rows(index, start, min(bottom + margin, height))
+            setting = self.setting(scales, band)._replace(tiler=self.tiler._replace(progress=None))
+            result = record.note(band, *self.binder.alone(own)(band, setting))
+            if self.tiler.progress:
+                self.tiler.progress(bottom, height, "row")
+            return result.rows(top - start, bottom - start)
+
+        return Bands(read, pages.in_bands)
+
+    def _setting_aside(self, frames: Pages, fate: str) -> Callable[[int, str], None]:
+        return lambda index, why: self.warn(f"{frames.outlines[index].name} {why}, and is {fate}")
+
+    def _merged(self, pages: Pages, step: Step[Filter], record: Record) -> Pages:
+        scenes, scales = axes.scenes(pages.outlines), Scales(pages, self.data_range)
+        if min(map(len, scenes)) < 2:
+            apart = " (channels and positions are kept apart)" * (len(scenes) > 1)
+            raise DenoiseError(f"{step.method.name} needs at least 2 frames of one scene, and got 1{apart}")
+
+        def merged(frames: Pages, step: Step[Filter]) -> Page:
+            setting = self.setting(scales, frames[0])
+            if not step.method.across:
+                page, values = merge_frames(frames, step, setting)
+                record.specs.add(str(Step(step.method, values)))
+                return page
+            frames = put_aside(matching(frames), frames.outlines, MOST_HELD)
+            results = work_across(frames, step, setting, self._setting_aside(frames, "left out"))
+            if isinstance(results, str):
+                return merged(frames, *self.binder.parse(results))
+            record.specs.add(str(step))
+            return next(page for page in results if page)
+
+        record.changed = True
+        outlines = [pages.outlines[scene[0]] for scene in scenes]
+        return put_aside(enumerate(merged(pages.select(scene), step) for scene in scenes), outlines)
+
+    def _with_neighbours(self, pages: Pages, step: Step[Filter], record: Record, may_drop: bool) -> Pages:
+        axis, scales = step.values.get("along"), Scales(pages, self.data_range)
+
+        def results() -> Iterator[tuple[int, Page]]:
+            groups = axes.lines(pages.outlines, axis) if axis else axes.scenes(pages.outlines)
+            grouped = {index for group in groups for index in group}
+            yield from ((index, pages[index]) for index in range(len(pages)) if index not in grouped)
+            done = 0
+            for group in groups:
+                for index, page in zip(
+                    group, self._line(pages.select(group), step, record, scales, may_drop), strict=True
+                ):
+                    if page or not may_drop:
+                        yield index, page or pages[index]
+                    if self.tiler.progress:
+                        self.tiler.progress(done := done + 1, len(pages), "page")
+
+        return put_aside(results(), pages.outlines, MOST_HELD if may_drop else SMALL)
+
+    def _line(
+        self, line: Pages, step: Step[Filter], record: Record, scales: Scales, may_drop: bool
+    ) -> Iterator[Page | None]:
+        quiet = self._replace(tiler=self.tiler._replace(progress=None))
+        setting = quiet.setting(scales, line[0])
+        if step.method.plan:
+            results: Iterator[Page | None] | str = self.binder.plan(step, sample_of(line), setting)
+        else:
+            line = line if step.method.apply else put_aside(matching(line), line.outlines, MOST_HELD)
+            fate = "left out" if may_drop else "left as it is"
+            results = work_across(line, step, setting, self._setting_aside(line, fate))
+        if isinstance(results, str):
+            inner = quiet.start(line, self.binder.parse(results))
+            yield from inner.pages
+            record.specs.add(inner.spec)
+            record.changed |= inner.changed
             return
-        margin = method.margin(values)
-
-        def kernel(data: Array) -> Array:
-            return apply(Tile(data, margin, scale, self.tiler), **keywords)
-
-        self.tiler.map(kernel, source, target, limits, margin, method.grid)
+        for index, page in enumerate(results):
+            yield page and record.note(line[index], page, [step])
 
 
-def check_frames_match(frames: Sequence[Page], names: Sequence[str]) -> None:
-    first = frames[0]
-    for frame, name in zip(frames, names, strict=True):
-        if (frame.pixels.shape, frame.pixels.dtype) != (first.pixels.shape, first.pixels.dtype):
-            raise DenoiseError(
-                f"the frames differ: {names[0]} is {first.describe()}, {name} is {frame.describe()}"
-            )
+def _takes_bands(method: Filter) -> bool:
+    return bool(method.margin) and not (method.prepare or method.grid or method.stack or method.survey)
 
 
-def _channel_values(method: Filter, values: Values, channel: int) -> Values:
-    return values | {
-        param.keyword: values[param.keyword][channel]
-        for param in method.params
-        if param.per_channel and isinstance(values[param.keyword], list)
-    }
+def _is_open(step: Step[Filter]) -> bool:
+    """Is a value left to be estimated?"""
+    return any(step.values[param.keyword] is None and not param.advisory for param in step.method.params)
 
 
-def fill_holes(pixels: Array) -> tuple[Array, Array | None]:
-    """Pixels with each NaN and infinity replaced by its nearest finite neighbour, and where those were."""
-    if pixels.dtype.kind != "f":
-        return pixels, None
-    if pixels.dtype == np.float16:  # SciPy and numba have no half floats
-        pixels = pixels.astype(np.float32)
-    holes = ~np.isfinite(pixels)
-    if not holes.any():
-        return pixels, None
-    from scipy.ndimage import distance_transform_edt
-
-    filled = np.where(holes, 0, pixels)
-    for channel in np.flatnonzero(holes.any(axis=(0, 1)) & ~holes.all(axis=(0, 1))):
-        nearest = distance_transform_edt(holes[..., channel], return_distances=False, return_indices=True)
-        filled[..., channel] = pixels[..., channel][tuple(nearest)]
-    return filled, holes
+def _needed(focus: Focus, later: Chain, pages: Pages) -> Focus:
+    """What the later steps need of this one: all of it, if any of them measures the whole image."""
+    if focus is None or (later and pages[0].is_float):  # a float's data range is such a measure
+        return None
+    for step in later:
+        method = step.method
+        if not (method.margin and _takes_bands(method)) or _is_open(step):
+            return None
+        focus = widened(focus, 4 * method.margin(step.values), pages.outlines[0][:2])
+    return focus

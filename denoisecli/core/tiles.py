@@ -12,7 +12,8 @@ from denoisecli.core.image import Array, Scale, store
 T = TypeVar("T")
 R = TypeVar("R")
 Region = tuple[slice, slice]
-Progress = Callable[[int, int], None]
+Focus = Sequence[Region] | None  # the only regions whose result is wanted; None is all
+Progress = Callable[[int, int, str], None]  # done, of how many, of what
 
 # A strip and a few temporaries of this many samples stay in the processor's cache.
 STRIP_SAMPLES = 1 << 17
@@ -56,6 +57,17 @@ def grown(region: Region, margin: int, shape: tuple[int, ...]) -> tuple[Region, 
     return outer, (slice(rows.start - top, rows.stop - top), slice(columns.start - left, columns.stop - left))
 
 
+def widened(focus: Focus, margin: int, shape: tuple[int, ...]) -> Focus:
+    return None if focus is None else [grown(region, margin, shape)[0] for region in focus]
+
+
+def touching(regions: list[Region], focus: Focus) -> list[Region]:
+    def overlap(first: Region, second: Region) -> bool:
+        return all(a.start < b.stop and b.start < a.stop for a, b in zip(first, second, strict=True))
+
+    return [region for region in regions if focus is None or any(overlap(region, own) for own in focus)]
+
+
 class Tiler(NamedTuple):
     """Decides how an image is cut and who works on it. Neither may change a result."""
 
@@ -86,7 +98,7 @@ class Tiler(NamedTuple):
         def counted(item: T) -> R:
             result = work(item)
             finished.append(None)
-            progress(len(finished), len(items))
+            progress(len(finished), len(items), "tile")
             return result
 
         return self.cores.map(counted, items)
@@ -99,9 +111,12 @@ class Tiler(NamedTuple):
         limits: Scale,
         margin: int,
         grid: int | None = None,
+        focus: Focus = None,
     ) -> None:
         """Fill `target` with what `kernel` makes of each padded tile of `source`."""
         regions = cut(len(source), source.shape[1], grid, grid) if grid else self.strips(source, margin)
+        if focus is not None:
+            regions = touching(regions, focus) if grid else list(focus)
         self.each(
             lambda region: store(kernel(padded(source, region, margin)), target[region], limits), regions
         )
@@ -114,10 +129,17 @@ class Tile(NamedTuple):
     margin: int
     scale: Scale
     tiler: Tiler  # for filters that take the whole image and make passes of their own
+    # Of a whole image: False where `data` only mirrors the picture around it. Estimates leave those out.
+    valid: Array | None = None
+    mosaic: bool = False  # declared to be a sensor's 2×2 pattern
+    focus: Focus = None  # a filter of the whole image may leave everything else as it is
 
     @property
     def interior(self) -> Array:
         return trim(self.data, self.margin)
+
+    def valid_in(self, channel: int) -> Array | None:
+        return None if self.valid is None else self.valid[..., channel % self.valid.shape[2]]
 
 
 def trim(array: Array, margin: int) -> Array:

@@ -1,1 +1,48 @@
-"""Finding out what noise an image has. The constants are explained in docs/auto.md."""
+"""What noise is there. `diagnose` serves `auto` and `estimate`; the other filters' estimators live here too."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.grain import Grain, find_grain
+from denoisecli.diagnosis.impulses import Impulses, find_impulses
+from denoisecli.diagnosis.layouts import is_mosaic, is_two_level
+from denoisecli.diagnosis.specks import find_hot_pixels, find_specks
+
+# Pages of a series whose impulses differ in density by more than this factor are taken one by one.
+UNLIKE = 2.0
+
+
+class Diagnosis(NamedTuple):
+    impulses: Impulses | None
+    grain: Grain | None
+    mosaic: bool
+
+
+def diagnose(sample: Sequence[Tile], repaired: Callable[[Impulses], Sequence[Tile]]) -> Diagnosis | None:
+    """Of a few pages of one channel, or of one. None if they are too unlike to share a diagnosis.
+
+    Grain can be measured only once the impulses are gone, so `repaired` gives the pages without them.
+    """
+    layouts = {(image.mosaic or is_mosaic(image), is_two_level(image)) for image in sample}
+    if len(layouts) > 1:
+        return None
+    [(mosaic, two_level)] = layouts
+    found = [_impulses(image, two_level) for image in sample]
+    present = sorted((each for each in found if each), key=lambda each: each.amount)
+    kinds = {each and each.kind for each in found}
+    if (
+        kinds - {None} != {"hot"}
+        and present
+        and (len(kinds) > 1 or present[-1].amount > UNLIKE * present[0].amount)
+    ):
+        return None
+    impulses = present[len(present) // 2] if present else None
+    grain = None if two_level else find_grain(repaired(impulses) if impulses else sample, mosaic)
+    return Diagnosis(impulses, grain, mosaic)
+
+
+def _impulses(image: Tile, two_level: bool) -> Impulses | None:
+    if two_level:
+        return find_specks(image) or find_impulses(image, "fixed", spare_stars=True)
+    return find_impulses(image, spare_stars=True) or find_hot_pixels(image)

@@ -26,9 +26,11 @@ NIGHT, STARS = 0.15, 0.02
 
 
 class Impulses(NamedTuple):
-    kind: str  # fixed or random
+    kind: str  # fixed, random, hot or specks
     amount: float
     salt: float = 0.5
+    height: float | None = None  # of hot pixels, at least
+    size: int | None = None  # of specks, at most
 
 
 class Sample(NamedTuple):
@@ -39,7 +41,8 @@ class Sample(NamedTuple):
     outer: Array  # the rest of the 7×7 window
 
 
-def _sample(data: Array, black: float, span: float) -> Sample:
+def _sample(image: Tile, black: float, span: float) -> Sample:
+    data = image.data
     step = int((data.size / MOST_SAMPLES) ** 0.5) + 1
     rows, columns = (np.arange(0, length, step) for length in data.shape[:2])
     offsets = sorted(np.ndindex(7, 7), key=lambda offset: max(abs(offset[0] - 3), abs(offset[1] - 3)))
@@ -48,6 +51,11 @@ def _sample(data: Array, black: float, span: float) -> Sample:
         # Wrapped, since a mirror would make a border pixel its own neighbour.
         values = data[np.ix_((rows + y - 3) % data.shape[0], (columns + x - 3) % data.shape[1])]
         layer[:] = (values.ravel() - np.float64(black)) / span
+    if (
+        image.valid is not None
+        and (kept := np.broadcast_to(image.valid, data.shape)[::step, ::step].ravel()).any()
+    ):
+        window = window[:, kept]
     return Sample(window[0], window[1:9], window[9:])
 
 
@@ -57,7 +65,7 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
     low, high = float(data.min()), float(data.max())
     if min(data.shape[:2]) < 4 or low == high:
         return None
-    sample = _sample(data, black, white - black)
+    sample = _sample(image, black, white - black)
     if _is_dithered(sample):
         return None
     night = spare_stars and np.median(sample.centre) < NIGHT

@@ -14,7 +14,11 @@ MOST_PATCHES = 20_000
 # independent for noise, so choosing by one does not bias the other.
 COARSE, FINE = (RADIUS > 0) & (RADIUS < 5), RADIUS >= 5
 FEWEST = 60
-QUARTILE_OF_STEPS = 0.4506  # of |a − b| for independent standard normals
+# Shares of a patch's pixels that equal their neighbour. Above the first it is drawn, padded or blown out, and
+# shows no noise. If the typical patch with any detail is above the second, so is the whole picture.
+FLAT_PATCH, DRAWN = 0.85, 0.42
+# A patch is flat if its coarse band is within this factor of the fine band of the flattest.
+LIKE_NOISE = 1.3
 
 
 def nominal_range(image: Tile) -> tuple[float, float]:
@@ -38,8 +42,6 @@ class Patches(NamedTuple):
     span: float
     darkest: float
     brightest: float
-    contrast: float  # the range of the patches' values, without stray pixels
-    flat_share: float  # of the image's patches, those of one value
     is_drawing: bool  # even where there is detail, neighbours are mostly equal, which grain never leaves them
 
     @classmethod
@@ -55,19 +57,20 @@ class Patches(NamedTuple):
                 black,
                 span,
                 *extremes,
-                0,
-                1,
                 True,
             )
         # An odd step meets JPEG's blocks in every phase.
         step = int((data.shape[0] * data.shape[1] / MOST_PATCHES) ** 0.5) + 1 | 1
         windows = sliding_window_view(data, (8, 8), axis=(0, 1))[::step, ::step]
         pixels = (np.moveaxis(windows, 2, 0).reshape(data.shape[2], -1, 64).astype(np.float64) - black) / span
-        # Where most of a patch has one value, it is drawn, padded or blown out, and shows no noise.
+        if image.valid is not None:
+            shares = (
+                sliding_window_view(image.valid.all(axis=2), (8, 8))[::step, ::step].mean(axis=(2, 3)).ravel()
+            )
+            pixels = pixels[:, shares >= np.sort(shares)[-min(FEWEST, len(shares))]]
         same = (pixels[..., 1:] == pixels[..., :-1]).all(axis=0).mean(axis=1)
-        pixels = pixels[:, same < 0.85]
-        is_drawing = not pixels.size or bool(np.median(same[same < 1]) > 0.42)
-        contrast = float(np.ptp(np.quantile(pixels[..., ::7], [0.0005, 0.9995]))) if pixels.size else 0.0
+        pixels = pixels[:, same < FLAT_PATCH]
+        is_drawing = not pixels.size or bool(np.median(same[same < 1]) > DRAWN)
         is_drawing |= bool(np.isin(pixels[..., ::7], extremes).all())  # two values: a dither or a fax
         coefficients = pixels @ np.kron(DCT, DCT).T
         return cls(
@@ -76,8 +79,6 @@ class Patches(NamedTuple):
             black,
             span,
             *extremes,
-            contrast,
-            float(np.mean(same == 1)),
             is_drawing,
         )
 
@@ -85,19 +86,9 @@ class Patches(NamedTuple):
     def size(self) -> int:
         return int(self.brightness.shape[1])
 
-    def quiet_steps(self, deviations: Array | float) -> float:
-        """The white noise, in units of `deviations`, that the smallest steps between neighbours allow."""
-        pixels = (self.coefficients @ np.kron(DCT, DCT)).reshape(*self.brightness.shape, 8, 8)
-        quartiles = [0.0]
-        for lines in (pixels, pixels.swapaxes(2, 3)):  # streaks show across their direction only
-            steps = np.abs(np.diff(lines[..., ::4, :]))
-            relative = (steps / np.asarray(deviations)[..., None, None])[steps > 1e-9]
-            quartiles += [float(np.quantile(relative, 0.25))] if relative.size else []
-        return max(quartiles) / QUARTILE_OF_STEPS
-
-    def opponent_energy(self, coefficients: Array | None = None) -> Array:
+    def opponent_energy(self) -> Array:
         """Squared coefficients of brightness and, for RGB, of the two colour differences."""
-        coefficients = self.coefficients if coefficients is None else coefficients
+        coefficients = self.coefficients
         return np.asarray(np.tensordot(opponent_basis(np.ones(len(coefficients))), coefficients, 1) ** 2)
 
 
@@ -108,7 +99,7 @@ def flattest(energy: Array, share: float = 0.03) -> Array:
     fewest = min(max(int(share * len(order)), FEWEST), len(order))
     count = len(order)
     for _ in range(6):
-        count = max(int(np.searchsorted(coarse[order], 1.3 * np.median(fine[order[:count]]))), fewest)
+        count = max(int(np.searchsorted(coarse[order], LIKE_NOISE * np.median(fine[order[:count]]))), fewest)
     return order[:count]
 
 

@@ -1,49 +1,57 @@
 """`auto`: find out the noise, then name the filters that remove it."""
 
-from denoisecli.core.methods import Filter, Values
-from denoisecli.core.params import Param, format_value, significant
+from collections.abc import Sequence
+
+from denoisecli.core.methods import Filter, Trial, Values
+from denoisecli.core.params import format_value, significant
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.grain import Grain, identify_grain
-from denoisecli.diagnosis.impulses import Impulses, find_impulses
-from denoisecli.diagnosis.patches import Patches
-from denoisecli.filters.parameters import one_or_many
-from denoisecli.numerics.stabilise import NoiseCurve
+from denoisecli.diagnosis import Diagnosis, diagnose
+from denoisecli.diagnosis.impulses import Impulses
+from denoisecli.filters.learned import ALONG, EFFORT, STRENGTH
+from denoisecli.numerics.network import check_weights
+
+DEFAULTS: Values = {"strength": 1.0, "effort": "normal", "along": None}
 
 
-def impulse_spec(impulses: Impulses) -> str:
-    salt = f",salt={impulses.salt:.3g}" if impulses.kind == "fixed" else ""
-    return f"impulse:kind={impulses.kind},amount={impulses.amount:.3g}{salt}"
+def _spec(name: str, **values: object) -> str:
+    pairs = ",".join(f"{key}={format_value(value)}" for key, value in values.items() if value is not None)
+    return f"{name}:{pairs}" if pairs else name
 
 
-def grain_spec(grain: Grain, strength: float = 1) -> str:
-    """`strength` scales the noise that BM3D assumes."""
-    values: Values = {}
-    for name, *numbers in zip(
-        NoiseCurve._fields, *(curve.times(strength) for curve in grain.curves), strict=True
-    ):
-        if any(numbers) or name == "sigma":
-            values[name] = one_or_many(numbers[:1] if len(set(numbers)) == 1 else numbers)
-    for name, profile in grain.spectra.items():
-        values[name] = [significant(min(value, 1000), 2) for value in profile]
-    return "bm3d:" + ",".join(f"{name}={format_value(value)}" for name, value in values.items())
+def _impulse_spec(impulses: Impulses) -> str:
+    if impulses.kind in ("hot", "specks"):
+        return _spec("impulse", kind=impulses.kind, height=impulses.height, size=impulses.size)
+    salt = significant(impulses.salt, 3) if impulses.kind == "fixed" else None
+    return _spec("impulse", kind=impulses.kind, amount=significant(impulses.amount, 3), salt=salt)
 
 
-def _choose_for_impulses(image: Tile, values: Values, inpainted: bool) -> str | None:
-    impulses = find_impulses(image, spare_stars=True) if values["strength"] else None
-    return None if impulses is None else impulse_spec(impulses)
+def diagnosis_of(trial: Trial) -> Diagnosis | None:
+    return diagnose(trial("none"), lambda impulses: trial(_impulse_spec(impulses)))
 
 
-def _choose_for_grain(image: Tile, values: Values, inpainted: bool) -> str | None:
-    grain = identify_grain(Patches.of(image), inpainted) if values["strength"] else None
-    return None if grain is None else grain_spec(grain, values["strength"])
+def spec_for(diagnosis: Diagnosis, values: Values) -> str:
+    steps = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    if diagnosis.grain:
+        chosen = values | {"strength": significant(values["strength"] * diagnosis.grain.weight, 3)}
+        unusual = {key: value for key, value in chosen.items() if value != DEFAULTS[key]}
+        steps.append(_spec("learned", **unusual, layout="mosaic" if diagnosis.mosaic else None))
+    return "+".join(steps) or "none"
+
+
+def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> str | None:
+    if not values["strength"]:
+        return "none"
+    diagnosis = diagnosis_of(trial)
+    return diagnosis and spec_for(diagnosis, values)
 
 
 FILTERS = (
     Filter(
         name="auto",
-        summary="Identifies the noise and removes it with impulse and bm3d. Leaves a clean image alone.",
-        params=(Param("strength", "float", 1, "below 1 keeps more grain; above 1 smooths more", high=10),),
-        stages=(_choose_for_impulses, _choose_for_grain),
+        summary="Identifies the noise and removes it with impulse and learned. Leaves a clean image alone.",
+        params=(STRENGTH, EFFORT, ALONG),
+        plan=plan,
+        ready=check_weights,
         colour=True,
     ),
 )

@@ -1,7 +1,7 @@
 """SciPy's and scikit-image's denoisers, behind this package's units, borders and estimate of σ."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +12,8 @@ from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, significant
 from denoisecli.core.tiles import Tile, trim
 from denoisecli.diagnosis.patches import nominal_range
-from denoisecli.filters.parameters import SIGMA, channel_sigmas, estimate_sigma
+from denoisecli.diagnosis.wavelet import channel_sigmas
+from denoisecli.filters.parameters import SIGMA, estimate_sigma
 
 GRID = 384
 ONE_SIGMA = Param("sigma", "level", None, SIGMA.help)
@@ -45,15 +46,6 @@ def gaussian(tile: Tile, sigma: float | None, width: float) -> Array:
     from scipy.ndimage import gaussian_filter
 
     return trim(gaussian_filter(tile.data.astype(np.float64), width), tile.margin)
-
-
-def bilateral(tile: Tile, sigma: float, width: float, strength: float) -> Array:
-    from skimage.restoration import denoise_bilateral
-
-    size = 2 * tile.margin + 1
-    return _in_sigmas(
-        tile, sigma, partial(denoise_bilateral, win_size=size, sigma_color=strength, sigma_spatial=width)
-    )
 
 
 def nl_means(tile: Tile, sigma: float, size: int, distance: int, strength: float) -> Array:
@@ -99,26 +91,12 @@ FILTERS = (
         name="gaussian",
         summary="Gaussian blur, from SciPy. Set width; sigma is the noise, from which a width follows.",
         params=(
-            ONE_SIGMA,
+            replace(ONE_SIGMA, advisory=True),
             Param("width", "float", None, "standard deviation of the blur, in pixels", high=100),
         ),
         estimate=_estimate_width,
         apply=gaussian,
         margin=lambda values: int(4 * values["width"] + 0.5),
-    ),
-    Filter(
-        name="bilateral",
-        summary="Averages near pixels of similar brightness, from scikit-image.",
-        citation="Tomasi and Manduchi 1998",
-        params=(
-            SIGMA,
-            Param("width", "float", 1.5, "spatial standard deviation, in pixels", 0.1, 10),
-            _strength(2, "the difference in brightness that still counts as similar"),
-        ),
-        estimate=estimate_sigma,
-        apply=bilateral,
-        margin=lambda values: math.ceil(1.3 * values["width"]),
-        grid=GRID,
     ),
     Filter(
         name="nl-means",

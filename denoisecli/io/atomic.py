@@ -1,11 +1,15 @@
 """Writing a file so that it is whole or absent, whatever happens to the process."""
 
+import errno
 import os
 import shutil
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import BinaryIO
+from typing import BinaryIO, cast
+
+from denoisecli.core.errors import warn_user
+from denoisecli.io.permissions import inherit
 
 _temporary_paths: set[str] = set()
 # Linux can write a file that has no name until it is whole. Then even SIGKILL leaves no litter.
@@ -13,20 +17,24 @@ _UNNAMED: int = getattr(os, "O_TMPFILE", 0) if os.path.isdir("/proc/self/fd") el
 
 
 @contextmanager
-def atomic_write(path: str, mode: int = 0o666, durable: bool = False) -> Iterator[BinaryIO]:
+def atomic_write(
+    path: str, mode: int = 0o666, durable: bool = False, warn: Callable[[str], None] = warn_user
+) -> Iterator[BinaryIO]:
     """Yields a file that takes the place of `path` if the block ends well.
 
-    As with `cp`, a new file gets `mode` less the umask, an existing one keeps its permissions, and a
-    symbolic link is followed. `durable` also survives a power cut, at the cost of waiting for the disk.
+    As with `cp`, a new file gets `mode` less the umask, an existing one keeps its permissions or is
+    refused by them, and a symbolic link is followed. `durable` also survives a power cut, at the cost of waiting for the disk.
     """
     try:
         existing = os.stat(path)
     except FileNotFoundError:
         existing = None
     if existing and not stat.S_ISREG(existing.st_mode):
-        with _spooled_into(path) as file:
+        with open(path, "wb") as device, spooled_into(device) as file:
             yield file
         return
+    if existing and not os.access(path, os.W_OK):  # renaming over it would take no notice
+        raise PermissionError(errno.EACCES, "The file is read-only")
     if os.path.islink(path):
         path = os.path.realpath(path)
     folder = os.path.dirname(path) or "."
@@ -40,14 +48,14 @@ def atomic_write(path: str, mode: int = 0o666, durable: bool = False) -> Iterato
             yield file
             file.flush()
             if existing:
-                _inherit(file.fileno(), path, existing)
+                inherit(file.fileno(), path, existing, warn)
             if durable:
                 os.fsync(file.fileno())
             if not named:
                 if not existing and _link(file, path):
                     return
                 if not _link(file, temporary):
-                    _copy(file, temporary)
+                    _copy(file, temporary, path, existing)
         os.replace(temporary, path)
     except BaseException:
         with suppress(OSError):
@@ -65,14 +73,15 @@ def remove_temporary_files() -> None:
 
 
 @contextmanager
-def _spooled_into(path: str) -> Iterator[BinaryIO]:
+def spooled_into(stream: BinaryIO) -> Iterator[BinaryIO]:
     """A device or a pipe is written to, never replaced. Encoders need to seek, so they get a buffer."""
-    from io import BytesIO
+    from tempfile import SpooledTemporaryFile
 
-    buffer = BytesIO()
-    yield buffer
-    with open(path, "wb") as device:
-        device.write(buffer.getbuffer())
+    with SpooledTemporaryFile(1 << 26) as buffer:
+        yield cast(BinaryIO, buffer)
+        buffer.seek(0)
+        shutil.copyfileobj(buffer, stream)
+        stream.flush()
 
 
 def _create(folder: str, temporary: str, mode: int) -> tuple[BinaryIO, bool]:
@@ -93,23 +102,12 @@ def _link(file: BinaryIO, path: str) -> bool:
     return True
 
 
-def _copy(file: BinaryIO, path: str) -> None:
+def _copy(file: BinaryIO, temporary: str, path: str, existing: os.stat_result | None) -> None:
     file.seek(0)
-    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as copy:
+    mode = 0o600 if existing else stat.S_IMODE(os.fstat(file.fileno()).st_mode)
+    with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as copy:
         shutil.copyfileobj(file, copy)
         copy.flush()
+        if existing:
+            inherit(copy.fileno(), path, existing, lambda already_said: None)
         os.fsync(copy.fileno())
-    os.chmod(path, stat.S_IMODE(os.fstat(file.fileno()).st_mode))
-
-
-def _inherit(descriptor: int, path: str, existing: os.stat_result) -> None:
-    """Owner, permissions and extended attributes, as far as the system allows."""
-    with suppress(OSError, AttributeError):
-        os.fchown(descriptor, -1, existing.st_gid)
-        os.fchown(descriptor, existing.st_uid, -1)
-    with suppress(OSError, AttributeError):
-        for name in os.listxattr(path):
-            with suppress(OSError):
-                os.setxattr(descriptor, name, os.getxattr(path, name))
-    with suppress(OSError, AttributeError):
-        os.fchmod(descriptor, stat.S_IMODE(existing.st_mode))

@@ -1,55 +1,93 @@
-"""An image file in memory."""
+"""The contract between a format's codec and everything else.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+A codec is a module with two functions. `describe` parses a file's structure, and decodes nothing; the
+`Document` that it returns gives the pages one at a time. `write` takes them one at a time.
+"""
 
-from denoisecli.core.image import Array, Page
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple, Protocol
 
-# Called with the pixels and the samples that a header claims, before any are decoded. It may raise or wait.
-Admit = Callable[[int, int], None]
+from denoisecli.core.axes import Outline
+from denoisecli.core.image import Page
+from denoisecli.core.pages import Pages
+from denoisecli.io.content import Content
+from denoisecli.io.ledger import Ledger
+
+DEFAULT_QUALITY = 95
 
 
 @dataclass
-class Document:
-    format: str
-    pages: list[Page]  # as stored: `orientation` is not applied
-    orientation: int = 1
+class Metadata:
+    """What can move from one format to another."""
+
+    orientation: int = 1  # as in EXIF; pages are as stored, not as displayed
     icc: bytes | None = None
     exif: bytes | None = None  # from the TIFF header on
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
-    durations: list[float] | None = None  # milliseconds for each page of an animation
+    durations: Sequence[float] | None = None  # milliseconds for each page of an animation
     plays: int = 0  # 0 is for ever
-    # What only the same format can write back: chunks, segments, tags.
-    native: Any = None
-    native_only: list[str] = field(default_factory=list)  # its names, to say what another format loses
-    premultiplied: bool = False
-    thumbnails: list[int] = field(default_factory=list)  # pages that only preview another
-    # What the user should hear about, shared by all versions of this document.
-    notes: list[str] = field(default_factory=list)
-
-    def without_thumbnails(self) -> "Document":
-        pages = [page for number, page in enumerate(self.pages) if number not in self.thumbnails]
-        return replace(self, pages=pages, thumbnails=[])
-
-    def displayed_pages(self) -> list[Page]:
-        pages = self.without_thumbnails().pages
-        if self.orientation == 1:
-            return pages
-        return [
-            replace(
-                page,
-                pixels=_turn(page.pixels, self.orientation),
-                alpha=None if page.alpha is None else _turn(page.alpha, self.orientation),
-            )
-            for page in pages
-        ]
+    shape: tuple[int, ...] = ()  # of the array that the pages form
 
 
-def _turn(array: Array, orientation: int) -> Array:
-    if orientation >= 5:
-        array = array.swapaxes(0, 1)
-    down = -1 if orientation in (3, 4, 7, 8) else 1
-    across = -1 if orientation in (2, 3, 6, 7) else 1
-    return array[::down, ::across]
+class Document(ABC):
+    """An open file. A subclass keeps whatever its own `write` needs to put back."""
+
+    outlines: Sequence[Outline]
+
+    def __init__(self, content: Content) -> None:
+        self.content, self.metadata, self.ledger = content, Metadata(), Ledger()
+        self.companions: list[str] = []  # files beside it, without which it cannot be opened
+
+    @abstractmethod
+    def page(self, index: int) -> Page:
+        """Decodes one. Any error counts as damage. The sizes in `outlines` have been checked by now."""
+
+    def has_bands(self, index: int) -> bool:
+        """Can `rows` do with much less memory than the page needs?"""
+        return False
+
+    def rows(self, index: int, top: int, bottom: int) -> Page:
+        return self.page(index).rows(top, bottom)
+
+    def developed(self, pages: Pages) -> Pages:
+        """The pictures that the pages stand for, if they are only a sensor's readings."""
+        return pages
+
+    def is_true_as(self, name: str) -> bool:
+        """Would a byte-for-byte copy be right under this file name?"""
+        return True
+
+    @property
+    def has_previews(self) -> bool:
+        """May it hold a small copy of the picture, which is not made again?"""
+        return bool(self.metadata.exif)
+
+    @property
+    def is_deep_or_transparent(self) -> bool:
+        """For a format that is only read: is JPEG, or PNG, too poor a stand-in?"""
+        return False
+
+
+class Output(NamedTuple):
+    """What to write. The pages fit the format, and may be costly to take twice."""
+
+    pages: Pages
+    metadata: Metadata
+    ledger: Ledger  # for what the codec cannot write after all
+    source: Document | None = None  # given only to the codec that read it
+    name: str = ""  # of the new file; empty for a stream
+    quality: int | None = None
+    spec: str = ""  # what was done, for a format that records it
+    converted: bool = False  # the samples have another type than the source's, or no alpha
+    looks_different: bool = False  # even at the size of a preview
+
+
+class Codec(Protocol):
+    def describe(self, content: Content) -> Document:
+        """Enters every part of the file in the document's ledger."""
+
+    def write(self, output: Output, file: BinaryIO) -> None:
+        """The file is empty, and can be read and sought. A format that is only read needs no `write`."""

@@ -1,151 +1,164 @@
-"""Writing an image: refusing what the format cannot hold, and converting only on request."""
+"""Writing an image, and saying what of its source did not come through."""
 
-import io
+import os
 import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import NamedTuple
-
-import numpy as np
+from typing import BinaryIO, NamedTuple
 
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.core.image import UNIT, Array, Page, Scale, page_scales, row_blocks, store, type_limits
-from denoisecli.io.atomic import atomic_write
-from denoisecli.io.document import Document
+from denoisecli.core.image import Page
+from denoisecli.core.pages import Pages
+from denoisecli.core.spool import put_aside
+from denoisecli.io.atomic import atomic_write, spooled_into
+from denoisecli.io.conversion import DEPTHS, WriteOptions, check_count, fitted
+from denoisecli.io.document import Metadata, Output
+from denoisecli.io.exif import has_thumbnail, orientation_and_dpi, without_thumbnail
 from denoisecli.io.formats import Format
-from denoisecli.io.reading import STREAM
-
-DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
-DEFAULT_QUALITY = 95
-
-
-class WriteOptions(NamedTuple):
-    quality: int | None = None
-    depth: str | None = None  # a key of DEPTHS
-    drop_alpha: bool = False
-    data_range: float | None = None
+from denoisecli.io.ledger import Ledger, listed
+from denoisecli.io.orientation import displayed
+from denoisecli.io.reading import STREAM, Image, without_thumbnails
 
 
-def check_fits(document: Document, target: Format, options: WriteOptions) -> None:
-    """Raise if writing would lose pixels' precision, alpha, channels or pages."""
-    name, pages = target.name.upper(), document.pages
-    alike = len({(page.pixels.shape, page.pixels.dtype, page.alpha is None) for page in pages}) == 1
-    holds_pages = {"one": False, "animation": bool(document.durations), "alike": alike, "any": True}
-    if len(pages) > 1 and not holds_pages[target.pages]:
-        raise DenoiseError(f"{name} cannot hold these {len(pages)} pages; use --format tiff")
-    for page in pages:
-        dtype = DEPTHS[options.depth] if options.depth else page.pixels.dtype.name
-        if target.types and dtype not in target.types:
-            depth = "16" if "uint16" in target.types else "8"
-            raise DenoiseError(
-                f"{name} cannot hold {dtype} samples; convert with --depth {depth}, or use TIFF"
-            )
-        if page.model not in target.models:
-            what = f"{page.pixels.shape[2]} channels" if page.model == "channels" else page.model.upper()
-            raise DenoiseError(f"{name} cannot hold {what}; use --format tiff")
-        if max(page.width, page.height) > target.longest_side:
-            raise DenoiseError(
-                f"{name} cannot hold a side over {target.longest_side} pixels; use --format tiff"
-            )
-        if page.alpha is None or options.drop_alpha:
-            continue
-        if not target.alpha:
-            raise DenoiseError(f"{name} cannot hold alpha; discard it with --drop-alpha, or use PNG")
-        if target.name == "gif" and not np.isin(page.alpha, (0, page.limits.high)).all():
-            raise DenoiseError(
-                "GIF cannot hold partial transparency; discard it with --drop-alpha, or use PNG"
-            )
+class Result(NamedTuple):
+    """Pages to write, and where they come from."""
+
+    pages: Pages
+    source: Image | None = None
+    changed: Callable[[], bool] = lambda: True  # is sure only once the pages have been taken
+    spec: str = ""
+    looks_different: bool = False
 
 
-def write_image(
-    document: Document,
-    path: str,
-    target: Format,
-    options: WriteOptions,
-    mode: int = 0o666,
-    durable: bool = False,
-) -> None:
-    check_fits(document, target, options)
-    document = _converted(document, target, options)
-    if path == STREAM:
-        buffer = io.BytesIO()
-        target.codec.write(document, buffer, options.quality)
-        sys.stdout.buffer.write(buffer.getbuffer())
-        sys.stdout.buffer.flush()
+class Destination(NamedTuple):
+    path: str
+    format: Format
+    mode: int = 0o666
+    replaces_source: bool = False
+
+
+class WouldLose(DenoiseError):
+    """The file is left as it was."""
+
+
+class _NothingToDo(Exception):
+    pass
+
+
+def write_pages(pages: Sequence[Page], path: str, target: Format) -> None:
+    """For pictures that come from no file."""
+    write_image(Result(Pages.of(pages)), Destination(path, target), WriteOptions())
+
+
+def write_image(result: Result, destination: Destination, options: WriteOptions) -> list[str]:
+    """Returns what the user should hear about."""
+    source, target = result.source, destination.format
+    output = _prepared(result, destination, options)
+    plain = not (options.quality or output.converted)
+    same = (
+        source is not None and source.format is target and plain and source.document.is_true_as(output.name)
+    )
+    system_notes: list[str] = []
+    copied = False
+    with suppress(_NothingToDo), _opened(destination, system_notes.append) as file:
+        if not (same and result.pages.is_small and not result.changed()):
+            target.codec.write(output, file)
+        if copied := same and not result.changed():
+            assert source
+            if destination.replaces_source:
+                raise _NothingToDo
+            file.seek(0)
+            file.truncate()
+            file.writelines(source.document.content.pieces())
+        elif output.ledger.losses and destination.replaces_source and not options.allow_loss:
+            lost = listed(output.ledger.losses)
+            raise WouldLose(f"left untouched, since it would lose {lost}; --allow-loss writes it anyway")
+        if source and destination.replaces_source:
+            source.close()  # Windows replaces no file that is open
+    return system_notes if copied else [*_warnings(output, target), *system_notes]
+
+
+@contextmanager
+def _opened(destination: Destination, warn: Callable[[str], None]) -> Iterator[BinaryIO]:
+    if destination.path == STREAM:
+        with spooled_into(sys.stdout.buffer) as file:
+            yield file
         return
     try:
-        with atomic_write(path, mode, durable) as file:
-            target.codec.write(document, file, options.quality)
+        with atomic_write(destination.path, destination.mode, destination.replaces_source, warn) as file:
+            yield file
     except OSError as error:
-        raise DenoiseError(f"cannot write {path}: {explain(error)}") from error
+        raise DenoiseError(f"cannot write {destination.path}: {explain(error)}") from error
 
 
-def _converted(document: Document, target: Format, options: WriteOptions) -> Document:
-    if target.name != document.format:
-        document = _without_foreign_metadata(document, target)
-    pages = document.pages
-    if options.drop_alpha:
-        pages = [replace(page, alpha=None) for page in pages]
-    if options.depth:
-        scales = page_scales(pages, options.data_range)
-        dtype = np.dtype(DEPTHS[options.depth])
-        pages = [
-            _at_depth(page, scale, dtype, document.notes) for page, scale in zip(pages, scales, strict=True)
-        ]
-    elif target.name != document.format and target.name != "npy":
-        pages = [_with_known_white(page, target, document.notes) for page in pages]
-    return replace(document, pages=pages)
+def _prepared(result: Result, destination: Destination, options: WriteOptions) -> Output:
+    pages, source, target = result.pages, result.source, destination.format
+    metadata = replace(source.document.metadata) if source else Metadata()
+    ledger = source.document.ledger.copy() if source else Ledger()
+    foreign = source is None or source.format.module != target.module
+    if source and len(pages) != len(source.pages):  # frames were merged
+        metadata.durations, metadata.shape = None, ()
+    if foreign:
+        pages = _for_another_format(pages, metadata, target, ledger)
+    if result.looks_different and metadata.exif and has_thumbnail(metadata.exif):
+        metadata.exif = without_thumbnail(metadata.exif)
+        ledger.stale("EXIF thumbnail")
+    check_count(pages, target, bool(metadata.durations))
+    converted = bool(options.depth or options.drop_alpha)
+    if converted and pages.is_small:
+        dtype = options.depth and DEPTHS[options.depth]
+        retyped = (dtype and (p.pixels.dtype.name != dtype or p.peak or options.data_range) for p in pages)
+        converted = any(retyped) or (options.drop_alpha and any(page.alpha is not None for page in pages))
+    elif options.depth and len(pages) > 1:  # the range of floats takes a pass of its own
+        pages = put_aside(enumerate(pages), pages.outlines)
+    if not foreign:
+        ledger.own = {}
+    return Output(
+        fitted(pages, target, options, foreign, ledger),
+        metadata,
+        ledger,
+        None if foreign or source is None else source.document,
+        "" if destination.path == STREAM else os.path.basename(destination.path),
+        options.quality,
+        result.spec,
+        converted,
+        result.looks_different,
+    )
 
 
-def _without_foreign_metadata(document: Document, target: Format) -> Document:
-    lost = ["timing"] if document.durations and target.pages != "animation" else []
-    lost += dict.fromkeys(document.native_only)
-    pages = [_straight(page) for page in document.pages] if document.premultiplied else document.pages
-    document = replace(document, native=None, pages=pages)
-    if not target.metadata:
-        lost += [name.upper() for name in ("icc", "exif", "xmp") if getattr(document, name)]
-        # Without the tag, only turned pixels display the same.
-        dpi = document.dpi[::-1] if document.dpi and document.orientation >= 5 else document.dpi
-        document = replace(document, pages=document.displayed_pages(), orientation=1, dpi=dpi)
-    if lost:
-        document.notes.append(f"not carried over to {target.name.upper()}: {', '.join(lost)}")
-    return document
+def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger: Ledger) -> Pages:
+    """Takes from the metadata, and enters in the ledger, what the target has no place for."""
+    if len(pictures := without_thumbnails(pages)) < len(pages):
+        ledger.kept("thumbnails")
+    if metadata.durations and target.pages != "animation":
+        ledger.kept("timing")
+    exif_orientation, exif_dpi = orientation_and_dpi(metadata.exif if "EXIF" in target.carries else None)
+    present = {
+        "ICC": metadata.icc,
+        "EXIF": metadata.exif,
+        "XMP": metadata.xmp,
+        "resolution": metadata.dpi not in (None, exif_dpi),
+        "shape": len(metadata.shape) > 1,
+    }
+    for name in present:
+        if present[name] and name not in target.carries:
+            ledger.kept(name)
+            if name.isupper():
+                setattr(metadata, name.lower(), None)
+    if "no-data value" in target.carries:
+        ledger.own.pop("no-data value", None)
+    if metadata.orientation != exif_orientation:  # without the tag, only turned pixels display the same
+        pictures = displayed(pictures, metadata.orientation)
+        metadata.dpi = metadata.dpi[::-1] if metadata.dpi and metadata.orientation >= 5 else metadata.dpi
+        metadata.orientation = 1
+    return pictures
 
 
-def _straight(page: Page) -> Page:
-    """Only TIFF can say that its colours are multiplied by alpha."""
-    if page.alpha is None:
-        return page
-    pixels, white = np.empty_like(page.pixels), 1.0 if page.is_float else page.limits.high
-    for rows in row_blocks(pixels):
-        alpha = np.where(page.alpha[rows] > 0, page.alpha[rows] / white, 1)
-        store(page.pixels[rows] / alpha, pixels[rows], page.limits)
-    return page.with_pixels(pixels)
-
-
-def _with_known_white(page: Page, target: Format, notes: list[str]) -> Page:
-    """A 12-bit picture would be nearly black in a format that only knows 16. Widening loses nothing."""
-    if page.peak is None or (target.any_peak and (target.name != "tiff" or page.peak & (page.peak + 1) == 0)):
-        return page
-    notes.append(f"{target.name.upper()} cannot declare white as {page.peak}; scaled to {page.pixels.dtype}")
-    return _at_depth(page, page.limits, page.pixels.dtype, notes)
-
-
-def _at_depth(page: Page, scale: Scale, dtype: np.dtype[np.generic], notes: list[str]) -> Page:
-    wanted = UNIT if dtype.kind == "f" else type_limits(dtype)
-    if page.is_float and dtype.kind == "f":
-        scale = wanted  # floats stay in their own units
-    elif page.is_float and scale != UNIT:
-        notes.append(f"--depth maps {scale.low:.6g}..{scale.high:.6g} to 0..{wanted.high:.0f}")
-
-    def convert(array: Array, own: Scale) -> Array:
-        result = np.empty(array.shape, dtype)
-        for rows in row_blocks(array):
-            values = (array[rows].astype(np.float64) - own.low) * wanted.high / own.span
-            if dtype.kind == "f":
-                result[rows] = values
-            else:
-                store(np.nan_to_num(values), result[rows], wanted)
-        return result
-
-    alpha = None if page.alpha is None else convert(page.alpha, UNIT if page.is_float else page.limits)
-    return Page(convert(page.pixels, scale), page.model, alpha)
+def _warnings(output: Output, target: Format) -> Iterator[str]:
+    ledger = output.ledger
+    yield from ledger.notes
+    if lost := ledger.own | ledger.losses:
+        yield f"{'left out' if output.source else f'not carried over to {target.name.upper()}'}: {listed(lost)}"
+    if ledger.outdated:
+        yield f"dropped, since the new pixels make it stale: {listed(ledger.outdated)}"

@@ -10,16 +10,23 @@ from denoisecli.metrics.pair import Pair
 FULL_SCALE = 0.25
 
 
-def difference_picture(pair: Pair) -> Array:
-    """Black where equal, then red, yellow and white: the largest difference over channels and pages."""
-    height, width = np.max([channel.reference.samples.shape for channel in pair.channels], axis=0)
-    heat = np.zeros((height, width), np.uint8)
-    for channel in pair.channels:
-        for region in cut(*channel.reference.samples.shape, 512, 512):  # type: ignore[call-arg]
-            with np.errstate(invalid="ignore"):
-                error = np.nan_to_num(np.abs(channel.test.read(region) - channel.reference.read(region)))
-            # The root, and rounding up, keep a single grey level visible.
-            level = np.ceil(255 * np.sqrt(np.minimum(error / (FULL_SCALE * channel.data_range), 1)))
-            heat[region] = np.maximum(heat[region], level)
-    ramp = np.clip(3 * np.arange(256)[:, None] - np.array([0, 255, 510]), 0, 255).astype(np.uint8)
-    return np.asarray(ramp[heat])
+class Differences:
+    """The largest difference at each pixel, over channels and pages."""
+
+    def __init__(self, height: int, width: int) -> None:
+        self.heat = np.zeros((height, width), np.uint8)
+
+    def add(self, pair: Pair) -> None:
+        for channel in pair.channels:
+            height, width = channel.reference.samples.shape
+            for region in cut(height, width, 512, 512):
+                with np.errstate(invalid="ignore"):
+                    error = np.abs(np.subtract(*channel.compared(region)))
+                # The root, and rounding up, keep a single grey level visible.
+                level = np.ceil(255 * np.sqrt(np.fmin(error / (FULL_SCALE * channel.data_range), 1)))
+                self.heat[region] = np.maximum(self.heat[region], level)
+
+    def picture(self) -> Array:
+        """Black where equal, then red, yellow and white."""
+        ramp = np.clip(3 * np.arange(256)[:, None] - np.array([0, 255, 510]), 0, 255).astype(np.uint8)
+        return np.asarray(ramp[self.heat])

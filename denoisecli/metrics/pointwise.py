@@ -1,15 +1,23 @@
-"""Metrics made of sums over samples."""
+"""Metrics made of sums over samples. Each takes the pages' sums, a row for each page."""
 
 import math
 
-from denoisecli.core.errors import DenoiseError
-from denoisecli.metrics.pair import Pair
+from denoisecli.core.image import Array
+from denoisecli.metrics.pair import Pair, Sums
 
 
-def _over_error(energy: float, pair: Pair) -> float | None:
-    if not pair.sums.samples:
+def sums(pair: Pair) -> Sums:
+    return pair.sums
+
+
+def _per_sample(total: float, whole: Sums) -> float | None:
+    return total / whole.samples if whole.samples else None
+
+
+def _over_error(energy: float, whole: Sums) -> float | None:
+    if not whole.samples:
         return None
-    return energy / pair.sums.squared_error if pair.sums.squared_error else math.inf
+    return energy / whole.squared_error if whole.squared_error else math.inf
 
 
 def _decibels(ratio: float | None) -> float | None:
@@ -22,33 +30,42 @@ def _root(value: float | None) -> float | None:
     return None if value is None else math.sqrt(value)
 
 
-def mse(pair: Pair) -> float | None:
-    return pair.sums.squared_error / pair.sums.samples if pair.sums.samples else None
+def mse(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return _per_sample(whole.squared_error, whole)
 
 
-def rmse(pair: Pair) -> float | None:
-    return _root(mse(pair))
+def rmse(pages: Array) -> float | None:
+    return _root(mse(pages))
 
 
-def mae(pair: Pair) -> float | None:
-    return pair.sums.absolute_error / pair.sums.samples if pair.sums.samples else None
+def mae(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return _per_sample(whole.absolute_error, whole)
 
 
-def psnr(pair: Pair) -> float | None:
-    return _decibels(_over_error(pair.data_range * pair.data_range * pair.sums.samples, pair))
+def max_error(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return whole.largest_error if whole.samples else None
 
 
-def root_snr(pair: Pair) -> float | None:
-    return _root(_over_error(pair.sums.yy, pair))
+def psnr(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return _decibels(_over_error(whole.data_range * whole.data_range * whole.samples, whole))
 
 
-def snr(pair: Pair) -> float | None:
-    return _decibels(_over_error(pair.sums.ss, pair))
+def root_snr(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return _root(_over_error(whole.yy, whole))
 
 
-def ief(pair: Pair) -> float | None:
-    if pair.channels[0].noisy is None:
-        raise DenoiseError("ief needs the noisy image as well")
-    if pair.sums.samples and pair.sums.noisy_squared_error == pair.sums.squared_error:
+def snr(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    return _decibels(_over_error(whole.ss, whole))
+
+
+def ief(pages: Array) -> float | None:
+    whole = Sums.of(pages)
+    if whole.samples and whole.noisy_squared_error == whole.squared_error:
         return 1.0  # no change, also where there was nothing to remove
-    return _over_error(pair.sums.noisy_squared_error, pair)
+    return _over_error(whole.noisy_squared_error, whole)

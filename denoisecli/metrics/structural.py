@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region
-from denoisecli.metrics.pair import Channel, Pair, finite_samples
+from denoisecli.metrics.pair import Channel, Pair
 
 BLOCK = 16
 _BELL = np.exp(-(np.arange(-5, 6) ** 2) / (2 * 1.5**2))
@@ -18,37 +18,65 @@ UQI_WEIGHTS = (1 / 8,) * 8  # a power of two, so the moments of integers are exa
 FLAT = 1e-14
 
 
-def ssim(pair: Pair) -> float | None:
-    def index(product: Array, squares: Array, cross: Array, energy: Array, data_range: float) -> Array:
-        c1, c2 = (0.01 * data_range) ** 2, (0.03 * data_range) ** 2
-        value: Array = (2 * product + c1) * (2 * (cross - product) + c2)
-        value /= (squares + c1) * (energy - squares + c2)
-        return value
-
-    return _mean_over_windows(pair, SSIM_WEIGHTS, index)
+Index = Callable[[Array, Array, Array, Array, float], Array]
+WORST = -1.0  # of either index
 
 
-def uqi(pair: Pair) -> float | None:
+def contrast_and_structure(
+    product: Array, squares: Array, cross: Array, energy: Array, data_range: float
+) -> Array:
+    c2 = (0.03 * data_range) ** 2
+    value: Array = (2 * (cross - product) + c2) / (energy - squares + c2)
+    return value
+
+
+def similarity(product: Array, squares: Array, cross: Array, energy: Array, data_range: float) -> Array:
+    c1, c2 = (0.01 * data_range) ** 2, (0.03 * data_range) ** 2
+    value: Array = (2 * product + c1) * (2 * (cross - product) + c2)
+    value /= (squares + c1) * (energy - squares + c2)
+    return value
+
+
+def ssim(pair: Pair) -> Sequence[float] | None:
+    return over_windows(pair, SSIM_WEIGHTS, similarity)
+
+
+def uqi(pair: Pair) -> Sequence[float] | None:
     def index(product: Array, squares: Array, cross: Array, energy: Array, data_range: float) -> Array:
         return _quality(product, squares, cross - product, energy - squares)
 
-    return _mean_over_windows(pair, UQI_WEIGHTS, index)
+    return over_windows(pair, UQI_WEIGHTS, index)
 
 
-def uqi_global(pair: Pair) -> float | None:
+def mean(pages: Array) -> float | None:
+    """Of sums and their counts."""
+    total, count = pages.sum(axis=0)
+    return max(float(total / count), WORST) if count else None
+
+
+def moments(pair: Pair) -> Sequence[float]:
+    """The count, the two means, and about those the sums of products and of squares."""
     sums = pair.sums
-    if not sums.samples:
-        return None
-    mean_s, mean_y = sums.s / sums.samples, sums.y / sums.samples
+    mean_s, mean_y = sums.s / max(sums.samples, 1), sums.y / max(sums.samples, 1)
 
     def centred(channel: Channel, region: Region) -> Sequence[float]:
-        s, y, _ = finite_samples(channel, region)
-        s, y = s - mean_s, y - mean_y
+        s, y, _ = channel.counted(region)
+        if channel.is_alpha:  # its error adds to the variances, and nothing to the covariance
+            return 0, np.square(y - s).sum() * pair.weight**2
+        s, y = s * pair.weight - mean_s, y * pair.weight - mean_y
         return (s * y).sum(), (s * s + y * y).sum()
 
-    moments = pair.total(centred)
-    assert moments is not None
-    covariance, variances = moments / sums.samples
+    return sums.samples, mean_s, mean_y, *np.sum(pair.by_tile(centred), axis=0)
+
+
+def uqi_global(pages: Array) -> float | None:
+    counts, means_s, means_y, products, squares = pages.T
+    if not (count := counts.sum()):
+        return None
+    mean_s, mean_y = (counts / count) @ means_s, (counts / count) @ means_y
+    apart_s, apart_y = means_s - mean_s, means_y - mean_y
+    covariance = (products.sum() + counts @ (apart_s * apart_y)) / count
+    variances = (squares.sum() + counts @ (apart_s**2 + apart_y**2)) / count
     return float(_quality(np.array(mean_s * mean_y), np.array(mean_s**2 + mean_y**2), covariance, variances))
 
 
@@ -60,24 +88,31 @@ def _quality(product: Array, squares: Array, covariance: Array, variances: Array
     return luminance * structure
 
 
-def _mean_over_windows(
-    pair: Pair, weights: tuple[float, ...], index: Callable[[Array, Array, Array, Array, float], Array]
-) -> float | None:
+def over_windows(pair: Pair, weights: tuple[float, ...], index: Index) -> Sequence[float] | None:
+    """The sum of an index over the windows that are valid in the reference, and their count."""
+
+    def touched(marks: Array) -> Array:
+        reached: Array = _smooth(marks[None].astype(np.float64), weights)[0] != 0
+        return reached
+
     def measure(channel: Channel, region: Region) -> Sequence[float]:
-        s, y = channel.reference.read(region), channel.test.read(region)
-        clean = None
-        if not np.isfinite(s.sum() + y.sum()):
-            holes = ~(np.isfinite(s) & np.isfinite(y))
-            s[holes] = y[holes] = 0
-            clean = _smooth(holes[None].astype(np.float64), weights)[0] == 0
+        s, y = channel.read(region)
+        holes = [None if valid is None else ~valid[region] for valid in (channel.valid, channel.present)]
+        for marks in holes:
+            if marks is not None:
+                s[marks] = y[marks] = 0
         mean_s, mean_y, cross, energy = _smooth(np.stack([s, y, s * y, s * s + y * y]), weights)
         values = index(mean_s * mean_y, mean_s * mean_s + mean_y * mean_y, cross, energy, channel.data_range)
-        if clean is not None:
-            values = values[clean]
-        return values.sum(), values.size
+        if holes[1] is not None:
+            values[touched(holes[1])] = WORST
+        if holes[0] is not None:
+            values = values[~touched(holes[0])]
+        # Alpha can only take away. As one more channel, a nearly right one would lift the mean.
+        return ((values - 1).sum(), 0) if channel.is_alpha else (values.sum(), values.size)
 
-    totals = pair.total(measure, overlap=len(weights) - 1)
-    return None if totals is None or not totals[1] else float(totals[0] / totals[1])
+    if min(pair.channels[0].reference.samples.shape) < len(weights):
+        return None
+    return list(np.sum(pair.by_tile(measure, overlap=len(weights) - 1), axis=0))
 
 
 @cache

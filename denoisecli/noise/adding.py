@@ -5,9 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from denoisecli.core.image import Page, Scale, page_scales, row_blocks, store
+from denoisecli.core.image import Page, Scale, row_blocks, store
+from denoisecli.core.masks import restored
 from denoisecli.core.methods import Noise
-from denoisecli.core.spec import Step, format_spec
+from denoisecli.core.pages import Pages
+from denoisecli.core.records import Filtering, Record
+from denoisecli.core.scales import Scales
+from denoisecli.core.spec import Step
 from denoisecli.core.tiles import Tiler
 
 # Part of what a seed means: changing it changes every noise field, and so every stored baseline.
@@ -28,16 +32,19 @@ def add_to_pages(
     tiler: Tiler,
     copy: int = 0,
     data_range: float | None = None,
-) -> tuple[list[Page], str]:
-    """The noisy pages, and the spec in the image's units. Each `copy` is an independent draw."""
-    scales = page_scales(pages, data_range)
-    resolved = [Step(step.method, step.absolute_values(scales[0].span)) for step in chain]
-    noisy = [
-        _add_to_page(page, scale, chain, seed, (copy, number), tiler)
-        for number, (page, scale) in enumerate(zip(pages, scales, strict=True))
-    ]
-    same_units = len(set(scales)) == 1
-    return noisy, format_spec(resolved if same_units else chain)
+) -> Filtering:
+    """The noisy pages, made as they are taken. Each `copy` is an independent draw."""
+    pages, records = Pages.of(pages), [Record(step) for step in chain]
+    scales = Scales(pages, data_range)
+
+    def work(index: int, page: Page, tiler: Tiler) -> Page:
+        scale = scales.of(page)
+        noisy = _add_to_page(page, scale, chain, seed, (copy, index), tiler)
+        for record, step in zip(records, chain, strict=True):
+            record.note(page, noisy, [Step(step.method, step.absolute_values(scale.span))])
+        return noisy
+
+    return Filtering(pages.worked(work, tiler), records)
 
 
 def _add_to_page(
@@ -45,18 +52,18 @@ def _add_to_page(
 ) -> Page:
     target = page.pixels.copy()
     limits = page.limits
-    if not page.is_float and page.pixels.max() <= scale.high:
+    counted = True if page.valid is None else page.valid
+    if not page.is_float and page.pixels.max(where=counted, initial=0) <= scale.high:
         limits = Scale(limits.low, min(limits.high, scale.high))
 
     def add_to_block(rows: slice) -> None:
         block = target[rows]
-        holes = ~np.isfinite(block)
-        block[holes] = 0
+        if page.valid is not None:
+            np.copyto(block, 0, where=~page.valid[rows])
         for position, step in enumerate(chain):
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*key, position, rows.start)))
             values = step.absolute_values(scale.span)
             store(step.method.apply(block.astype(np.float64), rng, scale, **values), block, limits)
-        block[holes] = page.pixels[rows][holes]
 
     tiler.each(add_to_block, list(row_blocks(target, BLOCK_SAMPLES)))
-    return page.with_pixels(target)
+    return restored(page, target)

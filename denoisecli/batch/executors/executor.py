@@ -37,7 +37,7 @@ class Executor(NamedTuple):
             finished = self._start(work, tasks, paths, report if by_tiles else None)
             for done, (index, result) in enumerate(finished, start=1):
                 if report and not by_tiles:
-                    report(done, len(tasks))
+                    report(done, len(tasks), "image")
                 early[index] = result
                 while due in early:
                     yield early.pop(due)

@@ -9,22 +9,21 @@ from denoisecli.core.tiles import Progress
 
 @contextmanager
 def progress_bar(wanted: bool, total: int, by_tiles: bool) -> Iterator[Progress | None]:
-    """Yields `report(done, total)`. An image's passes each start the bar again."""
+    """Yields `report(done, total, unit)`. An image's passes each start the bar again."""
     if not wanted or not sys.stderr.isatty():
         yield None
         return
     from tqdm import tqdm
 
     tqdm.monitor_interval = 0  # its thread could hold a lock when the batch forks
-    unit = "tile" if by_tiles else "image"
     with tqdm(
-        total=None if by_tiles else total, unit=unit, leave=False, miniters=1, delay=0.5 if by_tiles else 0
+        total=None if by_tiles else total, unit="image", leave=False, miniters=1, delay=0.5 * by_tiles
     ) as bar:
 
-        def report(done: int, total: int) -> None:
-            if done == 1 and by_tiles:
+        def report(done: int, total: int, unit: str) -> None:
+            if by_tiles and (done == 1 or unit != bar.unit):
                 bar.n = bar.last_print_n = 0
-            bar.total = total
+            bar.total, bar.unit = total, unit
             bar.update(max(done - bar.n, 0))
 
         yield report

@@ -4,21 +4,25 @@ import os
 import stat
 import time
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import ExitStack
 from typing import Literal, NamedTuple
 
 from denoisecli.batch.discover import Source
 from denoisecli.batch.plan import Target, stamp
-from denoisecli.batch.worker import FileProblem, Worker, failure_line
+from denoisecli.batch.tasks.frames import open_frames
+from denoisecli.batch.worker import Worker, failure_line
+from denoisecli.core.axes import declared_axes
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.core.image import Page
-from denoisecli.core.runner import check_frames_match
+from denoisecli.core.pages import Pages
+from denoisecli.core.records import Filtering
 from denoisecli.core.spec import parse_spec
 from denoisecli.filters import FILTERS
-from denoisecli.io.document import Document
+from denoisecli.io.companions import copy_companions
+from denoisecli.io.conversion import WriteOptions, check_fits
 from denoisecli.io.formats import FORMATS, Format
-from denoisecli.io.reading import STREAM
-from denoisecli.io.writing import WriteOptions, check_fits, write_image
+from denoisecli.io.previews import looks_different
+from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable
+from denoisecli.io.writing import Destination, Result, WouldLose, write_image
 
 COLUMNS = ("input", "output", "spec", "width", "height", "seconds", "status", "message")
 
@@ -28,7 +32,7 @@ class Recipe(NamedTuple):
 
     spec: str
     options: WriteOptions
-    max_pixels: int
+    reading: ReadOptions
     skip_existing: bool = False
     seed: int | None = None  # set if the spec is a noise
     copies: int | None = None
@@ -36,62 +40,57 @@ class Recipe(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A row of `--csv`, and the line that reports a failure."""
+    """A row of `--csv`, and then what only the messages need."""
 
     input: str
     output: str
     spec: str
-    width: int | None
-    height: int | None
-    seconds: float
-    status: Literal["ok", "skipped", "error"]
-    message: str
-    failure: str = ""
+    width: int | None = None
+    height: int | None = None
+    seconds: float = 0.0
+    status: Literal["ok", "skipped", "error"] = "ok"
+    message: str = ""
+    failure: str = ""  # the line that reports an error
+    event: Literal["", "changed", "unchanged", "would lose", "passed over"] = ""
+    axes: str = ""  # of z and t, those that the file has
 
 
 def convert(recipe: Recipe, target: Target, worker: Worker) -> list[Outcome]:
     """An outcome for each output."""
-    source = target.source.path
+    source = target.source
     outcomes: list[Outcome] = []
     try:
-        outcomes.extend(_convert(recipe, target, worker))
+        with ExitStack() as files:
+            outcomes.extend(_convert(recipe, target, worker, files))
     except Exception as error:
-        line = failure_line(source, error)
-        outcomes.append(Outcome(source, "", recipe.spec, None, None, 0.0, "error", explain(error), line))
+        failed = Outcome(source.path, "", recipe.spec, status="error", message=explain(error))
+        cannot_write = isinstance(error.__cause__, OSError) and not isinstance(error, Unreadable)
+        if source.optional and not recipe.frames and not cannot_write:
+            outcomes.append(failed._replace(status="skipped", event="passed over"))
+        else:
+            outcomes.append(failed._replace(failure=failure_line(source.path, error)))
     return outcomes
 
 
-def _convert(recipe: Recipe, target: Target, worker: Worker) -> Iterator[Outcome]:
+def _convert(recipe: Recipe, target: Target, worker: Worker, files: ExitStack) -> Iterator[Outcome]:
     started, source = time.perf_counter(), target.source
     if source.problem:
         raise DenoiseError(source.problem)
-    document = None
+    opened = None
     for copy, path in enumerate(target.paths(recipe.copies)):
-        located = worker.locate(path)
-        if reason := _reason_to_skip(recipe, target, located):
-            yield Outcome(source.path, path, recipe.spec, None, None, 0.0, "skipped", reason)
+        outcome = Outcome(source.path, path, recipe.spec)
+        if reason := _reason_to_skip(recipe, target, worker.locate(path)):
+            yield outcome._replace(status="skipped", message=reason)
             continue
-        if target.stamp is not None and not os.access(located, os.W_OK):
+        if target.stamp is not None and not os.access(worker.locate(path), os.W_OK):
             raise DenoiseError("the file is read-only")
-        document = document or _read(recipe, source, worker)
-        kind = _output_format(recipe, target, document)
-        if document.thumbnails and kind.name != document.format:
-            document.notes.append("its thumbnails are left out")
-            document = document.without_thumbnails()
-        check_fits(
-            replace(document, pages=document.pages[:1]) if recipe.frames else document, kind, recipe.options
-        )
-        pages, spec = _process(recipe, document.pages, source, copy, worker)
-        if recipe.copies is None:
-            document.pages = []  # the encoder can use their memory
-        mode = _mode_of(worker.locate(source.path))
-        write_image(
-            replace(document, pages=pages), located, kind, recipe.options, mode, target.stamp is not None
-        )
-        now, notes = time.perf_counter(), "; ".join(dict.fromkeys(document.notes))
-        yield Outcome(
-            source.path, path, spec, pages[0].width, pages[0].height, round(now - started, 4), "ok", notes
-        )
+        opened = opened or _open(recipe, source, worker, files)
+        try:
+            outcome = _produce(recipe, target, outcome, copy, *opened, worker)
+        except WouldLose as error:
+            outcome = outcome._replace(status="skipped", message=str(error), event="would lose")
+        now = time.perf_counter()
+        yield outcome._replace(seconds=round(now - started, 4))
         started = now
 
 
@@ -104,41 +103,60 @@ def _reason_to_skip(recipe: Recipe, target: Target, path: str) -> str:
     return ""
 
 
-def _read(recipe: Recipe, source: Source, worker: Worker) -> Document:
-    if not recipe.frames:
-        return worker.read(source.path, recipe.max_pixels)
-    for frame in recipe.frames:
-        if frame.problem:
-            raise FileProblem(frame.path, frame.problem)
-    documents = [
-        worker.read_named(frame.path, recipe.max_pixels).without_thumbnails() for frame in recipe.frames
-    ]
-    if len({document.orientation for document in documents}) > 1:
-        raise DenoiseError("the frames have different EXIF orientations")
-    pages = [page for document in documents for page in document.pages]
-    names = [
-        frame.path for frame, document in zip(recipe.frames, documents, strict=True) for _ in document.pages
-    ]
-    check_frames_match(pages, names)
-    return replace(documents[0], pages=pages, durations=None)
+def _open(recipe: Recipe, source: Source, worker: Worker, files: ExitStack) -> tuple[Image, Pages]:
+    if recipe.frames:
+        return open_frames(recipe.frames, recipe.reading, worker, files)
+    image = files.enter_context(worker.open(source.path, recipe.reading))
+    return image, image.pages if recipe.seed is None else image.developed(image.pages)
 
 
-def _output_format(recipe: Recipe, target: Target, document: Document) -> Format:
-    kind = FORMATS[target.format or document.format]
+def _produce(
+    recipe: Recipe, target: Target, outcome: Outcome, copy: int, image: Image, pages: Pages, worker: Worker
+) -> Outcome:
+    notes: list[str] = []
+    kind, is_raw = _output_format(recipe, target, image, notes), pages is image.pages
+    pages = pages.held() if pages.is_small else pages
+    first = pages.rows(0, 0, 1) if pages.in_bands(0) else pages[0]
+    check_fits(first, kind, recipe.options)  # before the work, not after it
+    if len(pages) == 1 and not pages.in_bands(0) and first.valid is not None and not first.valid.any():
+        notes.append("it has no valid pixel: all are transparent, NaN or the no-data value")
+    filtering = _start(recipe, pages, target.source, copy, worker, notes)
+    results = filtering.pages.held() if filtering.pages.is_small else filtering.pages
+    different = results.is_small and looks_different(first, results[0], image)
+    del pages, first  # the encoder can use their memory
+    results = image.developed(results) if is_raw else results
+    result = Result(results, image, lambda: filtering.changed, filtering.spec, different)
+    located = worker.locate(outcome.output)
+    destination = Destination(located, kind, _mode_of(worker.locate(image.path)), target.stamp is not None)
+    notes += write_image(result, destination, recipe.options)
+    if kind is image.format:
+        notes += copy_companions(image, worker.locate(image.path), located)
+    return outcome._replace(
+        spec=filtering.spec,
+        width=results.outlines[0].width,
+        height=results.outlines[0].height,
+        message="; ".join(dict.fromkeys(notes)),
+        event="changed" if filtering.changed else "unchanged",
+        axes="".join(declared_axes(results.outlines)) * (image.document.metadata.durations is None),
+    )
+
+
+def _output_format(recipe: Recipe, target: Target, image: Image, notes: list[str]) -> Format:
+    kind = FORMATS[target.format] if target.format else image.default_output
     if recipe.seed is not None and not kind.exact:
         if target.format is None and target.stamp is None:
             return FORMATS["png"]
         if kind.name == "jpeg":
-            document.notes.append("JPEG alters the noise; PNG would keep it")
+            notes.append("JPEG alters the noise; PNG would keep it")
     return kind
 
 
-def _process(
-    recipe: Recipe, pages: list[Page], source: Source, copy: int, worker: Worker
-) -> tuple[list[Page], str]:
+def _start(
+    recipe: Recipe, pages: Pages, source: Source, copy: int, worker: Worker, notes: list[str]
+) -> Filtering:
     data_range = recipe.options.data_range
     if recipe.seed is None:
-        return worker.runner(data_range).run(pages, parse_spec(recipe.spec, FILTERS))
+        return worker.runner(data_range, notes.append).start(pages, parse_spec(recipe.spec, FILTERS))
     from denoisecli.noise import NOISES, add_to_pages, file_seed
 
     seed = file_seed(recipe.seed, source.relative)

@@ -1,24 +1,34 @@
 """The task of `estimate`: what `auto` finds in one file."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from denoisecli.batch.discover import Source
 from denoisecli.batch.worker import Worker, failure_line
+from denoisecli.core import axes
+from denoisecli.core.applying import parts
+from denoisecli.core.binding import Trials
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page, Scale, page_scales
+from denoisecli.core.image import Page
+from denoisecli.core.pages import Pages
 from denoisecli.core.params import significant
-from denoisecli.core.runner import fill_holes
-from denoisecli.core.spec import parse_spec
-from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.grain import identify_grain
-from denoisecli.diagnosis.impulses import find_impulses
-from denoisecli.diagnosis.patches import Patches
-from denoisecli.filters import FILTERS
-from denoisecli.filters.auto import grain_spec, impulse_spec
+from denoisecli.core.runner import Runner
+from denoisecli.core.sampling import digest, sample_of
+from denoisecli.core.scales import Scales
+from denoisecli.diagnosis import Diagnosis
+from denoisecli.diagnosis.white import measured_sigmas
+from denoisecli.filters import FILTERS, auto
+from denoisecli.io.reading import ReadOptions, without_thumbnails
 
-IMPULSE_KINDS = {"fixed": "salt-pepper", "random": "random-impulse"}
+IMPULSE_KINDS = {
+    "fixed": "salt-pepper",
+    "random": "random-impulse",
+    "hot": "salt-pepper",
+    "specks": "salt-pepper",
+}
+LARGEST_READ = 1 << 27  # samples; of a larger page in bands, some rows serve
 
 
 class Estimate(NamedTuple):
@@ -31,56 +41,73 @@ class Estimate(NamedTuple):
 
 
 def estimate_file(
-    max_pixels: int, data_range: float | None, source: Source, worker: Worker
+    options: ReadOptions, data_range: float | None, source: Source, worker: Worker
 ) -> Estimate | str:
-    """The estimate, or the line that reports a failure. Of a stack, the middle page is measured."""
+    """The estimate, or the line that reports a failure."""
     try:
         if source.problem:
             raise DenoiseError(source.problem)
-        pages = worker.read(source.path, max_pixels).pages
-        page, scale = pages[len(pages) // 2], page_scales(pages, data_range)[len(pages) // 2]
-        apart = page.model in ("cmyk", "channels")
-        parts = (
-            [Page(plane, peak=page.peak) for plane in np.dsplit(page.pixels, page.pixels.shape[2])]
-            if apart
-            else [page]
-        )
-        kinds, sigmas, densities, specs = zip(
-            *(_measure(part, scale, data_range, worker) for part in parts), strict=True
-        )
-        channels = np.concatenate(sigmas)
-        return Estimate(
-            source.path,
-            "+".join(dict.fromkeys(kind for found in kinds for kind in found)) or "none",
-            significant(float(np.sqrt(np.mean(channels**2)))),
-            significant(float(np.mean(densities)), 3),
-            "auto" if apart or len(pages) > 1 else "+".join(specs[0]) or "none",
-            "/".join(f"{sigma:.4g}" for sigma in channels),
-        )
+        with worker.open(source.path, options) as image:
+            return _estimate(source.path, without_thumbnails(image.pages), worker.runner(data_range))
     except Exception as error:
         return failure_line(source.path, error)
 
 
-def _measure(
-    page: Page, scale: Scale, data_range: float | None, worker: Worker
-) -> tuple[list[str], list[float], float, list[str]]:
-    kinds, specs = [], []
-    impulses = find_impulses(Tile(fill_holes(page.pixels)[0], 0, scale, worker.tiler), spare_stars=True)
-    if impulses:
-        kinds.append(IMPULSE_KINDS[impulses.kind])
-        specs.append(impulse_spec(impulses))
-        # The grain can be measured only once the impulses are gone.
-        [page], _ = worker.runner(data_range).run([page], parse_spec(specs[0], FILTERS))
-        scale = page_scales([page], data_range)[0]
-    grain = identify_grain(
-        Patches.of(Tile(fill_holes(page.pixels)[0], 0, scale, worker.tiler)), bool(impulses)
+def _measured_series(outlines: Sequence[axes.Outline]) -> list[list[int]]:
+    """Each channel of the middle page's position."""
+    middle = len(outlines) // 2
+    every, place = axes.series(outlines), outlines[middle].place
+    if place.channel is None:
+        return [members for members in every if middle in members]
+    return [members for members in every if outlines[members[0]].place.position == place.position]
+
+
+def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
+    found: list[tuple[Diagnosis, list[float]]] = []
+    measured, is_whole = _measured_series(pages.outlines), True
+    for members in measured:
+        sample = (
+            [digest(pages, members[0], LARGEST_READ)]
+            if len(members) == 1
+            else sample_of(pages.select(members))
+        )
+        is_whole &= sample[0].height == pages.outlines[members[0]].height
+        # Only floats need the others for their range, and a pass over a long movie is not worth it here.
+        scales = Scales(pages if pages.is_small and len(pages) > 1 else Pages.of(sample), runner.data_range)
+        for part in zip(*(parts(page, FILTERS["auto"]) for page in sample), strict=True):
+            together = _diagnosed(part, scales, runner)
+            alone = together or _diagnosed([part[len(part) // 2]], scales, runner)
+            assert alone
+            found.append(alone)
+            is_whole &= together is not None
+    specs = {auto.spec_for(diagnosis, auto.DEFAULTS) for diagnosis, _ in found}
+    one_spec = is_whole and len(specs) == 1 and sum(map(len, measured)) == len(pages)
+    kinds = [kind for diagnosis, _ in found for kind in _kinds(diagnosis)]
+    sigmas = np.concatenate([own for _, own in found])
+    return Estimate(
+        path,
+        "+".join(dict.fromkeys(kinds)) or "none",
+        significant(float(np.sqrt(np.mean(sigmas**2)))),
+        significant(float(np.mean([d.impulses.amount if d.impulses else 0 for d, _ in found])), 3),
+        specs.pop() if one_spec else "auto",
+        "/".join(f"{sigma:.4g}" for sigma in sigmas),
     )
-    if grain:
-        kinds += grain.kind.split("+")
-        specs.append(grain_spec(grain))
-    return (
-        kinds,
-        grain.sigmas if grain else [0.0] * page.pixels.shape[2],
-        impulses.amount if impulses else 0.0,
-        specs,
-    )
+
+
+def _diagnosed(
+    sample: Sequence[Page], scales: Scales, runner: Runner
+) -> tuple[Diagnosis, list[float]] | None:
+    trials = Trials(runner.binder, sample, runner.setting(scales, sample[0]))
+    diagnosis = auto.diagnosis_of(trials)
+    if diagnosis is None:
+        return None
+    if diagnosis.grain is None:
+        return diagnosis, [0.0] * sample[0].pixels.shape[2]
+    if diagnosis.grain.kind == "white" and not (diagnosis.impulses or diagnosis.mosaic):
+        return diagnosis, measured_sigmas(trials("none")[len(sample) // 2], diagnosis.grain.sigmas)
+    return diagnosis, diagnosis.grain.sigmas
+
+
+def _kinds(diagnosis: Diagnosis) -> list[str]:
+    impulses = [IMPULSE_KINDS[diagnosis.impulses.kind]] if diagnosis.impulses else []
+    return impulses + (diagnosis.grain.kind.split("+") if diagnosis.grain else [])

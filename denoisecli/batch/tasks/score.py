@@ -1,18 +1,23 @@
 """The task of `evaluate`: score one pair, and draw where it differs."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import NamedTuple
+
+import numpy as np
 
 from denoisecli.batch.pairing import Pairing
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page
-from denoisecli.io.document import Document
-from denoisecli.io.formats import FORMATS
-from denoisecli.io.writing import WriteOptions, write_image
+from denoisecli.core.image import Page, type_limits
+from denoisecli.core.pages import Pages
+from denoisecli.io.formats import FORMATS, format_of_name
+from denoisecli.io.reading import ReadOptions
+from denoisecli.io.writing import write_pages
 from denoisecli.metrics import score
-from denoisecli.metrics.difference import difference_picture
+from denoisecli.metrics.difference import Differences
+from denoisecli.metrics.lining_up import line_up
 from denoisecli.metrics.pair import Pair
 
 TWELVE_BITS = 4095
@@ -20,7 +25,7 @@ TWELVE_BITS = 4095
 
 class Scoring(NamedTuple):
     metrics: Sequence[str]
-    max_pixels: int
+    reading: ReadOptions
     data_range: float | None = None
 
 
@@ -31,6 +36,49 @@ class Scores(NamedTuple):
     values: dict[str, float | None] | None = None
     warnings: Sequence[str] = ()
     failure: str = ""
+    passed_over: bool = False
+
+
+class _Watch:
+    """What is worth a warning, gathered as the pages go by."""
+
+    def __init__(self) -> None:
+        self.data_range, self.left_out, self.missing, self.masked = 0.0, 0, 0, False
+        self.bits, self.largest = 0, 0
+
+    def see(self, pair: Pair) -> None:
+        if not self.data_range:
+            plane = pair.channels[0].reference
+            is_full = plane.samples.dtype.kind != "f" and plane.own == type_limits(plane.samples.dtype)
+            self.data_range, self.bits = pair.data_range, 8 * plane.samples.itemsize * is_full
+        for channel in (channel for channel in pair.channels if not channel.is_alpha):
+            samples, counted = channel.reference.samples, True if channel.valid is None else channel.valid
+            self.masked |= channel.valid is not None
+            if samples.dtype.kind == "f":
+                self.left_out += 0 if channel.valid is None else int(np.count_nonzero(~np.isfinite(samples)))
+            elif self.bits > 8:
+                ends = samples.max(where=counted, initial=0), samples.min(where=counted, initial=0)
+                self.largest = max(self.largest, *(abs(int(end)) for end in ends))
+        if any(channel.present is not None for channel in pair.channels):
+            self.missing += int(pair.sums.missing)
+
+    def warnings(self, values: dict[str, float | None]) -> Iterator[str]:
+        if self.left_out:
+            yield f"{self.left_out} NaN or infinite samples are left out"
+        if self.missing:
+            yield f"{self.missing} samples are invalid here and not in the reference; each is an error of the full range"
+        if empty := [name for name, value in values.items() if value is None]:
+            yield f"the image {'has too few valid pixels' if self.masked else 'is too small'} for {', '.join(empty)}"
+
+    def unused_range(self) -> str:
+        """A warning if the values fill so little of their type that PSNR and SSIM flatter any result."""
+        used = 12 if self.largest <= TWELVE_BITS else 16
+        if used >= self.bits or self.largest >= 2**used:
+            return ""
+        return (
+            f"a {self.bits}-bit image that never exceeds {2**used - 1}, so PSNR is {6 * (self.bits - used)} dB"
+            f" too kind; set --data-range {2**used - 1}, or whatever white is"
+        )
 
 
 def difference_path(folder: str, relative: str) -> str:
@@ -40,51 +88,45 @@ def difference_path(folder: str, relative: str) -> str:
 def score_pair(scoring: Scoring, task: tuple[Pairing, str | None], worker: Worker) -> Scores:
     """The task's second half is where to put the picture of the differences."""
     pairing, picture = task
-    test = pairing.test.path
     try:
         if pairing.test.problem:
             raise DenoiseError(pairing.test.problem)
+        with ExitStack() as files:
 
-        def read(path: str) -> list[Page]:
-            return worker.read_named(path, scoring.max_pixels).displayed_pages()
+            def read(path: str) -> Pages:
+                return files.enter_context(worker.open(path, scoring.reading)).displayed()
 
-        reference = read(pairing.reference)
-        noisy = read(pairing.noisy) if pairing.noisy else None
-        pair = Pair(reference, read(test), worker.tiler, noisy, scoring.data_range)
-        values = score(pair, scoring.metrics)
-        if picture:
-            drawing = Document("png", [Page.from_array(difference_picture(pair))])
-            write_image(drawing, worker.locate(picture), FORMATS["png"], WriteOptions())
-        warnings = [f"{test}: {text}" for text in _warnings(pair, values)]
-        if scoring.data_range is None and (hint := _unused_range(reference)):
-            warnings.append(f"{pairing.reference}: {hint}")
-        return Scores(pairing.reference, test, pair.data_range, values, warnings)
+            reference, noisy = read(pairing.reference), read(pairing.noisy) if pairing.noisy else None
+            return _score(scoring, pairing, picture, (reference, read(pairing.test.path), noisy), worker)
     except Exception as error:
-        return Scores(pairing.reference, test, failure=failure_line(test, error))
+        failure = failure_line(pairing.test.path, error)
+        # If its reference is of a usual format, the pair is one that a gate relies on.
+        kind = format_of_name(pairing.reference)
+        excused = pairing.test.optional and (pairing.shared_reference or bool(kind and kind.optional))
+        return Scores(pairing.reference, pairing.test.path, failure=failure, passed_over=excused)
 
 
-def _warnings(pair: Pair, values: dict[str, float | None]) -> list[str]:
-    found = []
-    floats = any("f" in (c.reference.samples.dtype.kind, c.test.samples.dtype.kind) for c in pair.channels)
-    left_out = int(pair.sums.left_out) if floats else 0
-    if left_out:
-        found.append(f"{left_out} NaN or infinite samples are left out")
-    if empty := [name for name, value in values.items() if value is None]:
-        cause = "has too few finite pixels" if left_out else "is too small"
-        found.append(f"the image {cause} for {', '.join(empty)}")
-    return found
+def _score(
+    scoring: Scoring,
+    pairing: Pairing,
+    picture: str | None,
+    images: tuple[Pages, Pages, Pages | None],
+    worker: Worker,
+) -> Scores:
+    (reference, test, noisy), watch = images, _Watch()
+    differences = Differences(*np.max([o[:2] for o in reference.outlines], axis=0)) if picture else None
 
+    def pairs() -> Iterator[Pair]:
+        for pair in line_up(reference, test, worker.tiler, noisy, scoring.data_range):
+            watch.see(pair)
+            if differences:
+                differences.add(pair)
+            yield pair
 
-def _unused_range(pages: Sequence[Page]) -> str:
-    """A warning if the values fill so little of their type that PSNR and SSIM flatter any result."""
-    bits = 8 * pages[0].pixels.itemsize
-    if bits == 8 or any(page.is_float or page.peak for page in pages):
-        return ""
-    largest = max(max(int(page.pixels.max()), -int(page.pixels.min())) for page in pages)
-    used = 12 if largest <= TWELVE_BITS else 16
-    if used >= bits or largest >= 2**used:
-        return ""
-    return (
-        f"a {bits}-bit image that never exceeds {2**used - 1}, so PSNR is {6 * (bits - used)} dB too kind;"
-        f" set --data-range {2**used - 1}, or whatever white is"
-    )
+    values = score(pairs(), scoring.metrics)
+    if picture and differences:
+        write_pages([Page.from_array(differences.picture())], worker.locate(picture), FORMATS["png"])
+    warnings = [f"{pairing.test.path}: {text}" for text in watch.warnings(values)]
+    if scoring.data_range is None and (hint := watch.unused_range()):
+        warnings.append(f"{pairing.reference}: {hint}")
+    return Scores(pairing.reference, pairing.test.path, watch.data_range, values, warnings)

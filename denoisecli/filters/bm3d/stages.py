@@ -1,4 +1,16 @@
-"""BM3D (Dabov, Foi, Katkovnik and Egiazarian 2007), for white, correlated and brightness-dependent noise."""
+"""BM3D, for white, correlated and brightness-dependent noise.
+
+For every third 8×8 patch, the most similar ones nearby are stacked. In a transform of the stack the picture
+is a few large coefficients and the noise many small ones. A first pass drops the small ones; a second
+matches patches on that result, and uses it as the signal's spectrum in a Wiener filter. Each pass puts its
+patches back, weighted by how little noise they kept.
+
+It costs about 1.5 s a megapixel on one core for grey, and twice that for colour. `sigma` is all there is to
+tune: raise it by a tenth if grain stays. docs/auto.md lists the departures from the paper.
+
+Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative
+filtering", IEEE Transactions on Image Processing, 2007.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -6,10 +18,10 @@ import numpy as np
 
 from denoisecli.core.image import Array, store, type_limits
 from denoisecli.core.methods import Filter, Values
-from denoisecli.core.params import LARGEST, Param
-from denoisecli.core.tiles import Region, Tile, Tiler, grown, mirrored
+from denoisecli.core.params import LARGEST, Param, significant
+from denoisecli.core.tiles import Focus, Region, Tile, Tiler, grown, mirrored, widened
 from denoisecli.diagnosis.patches import Patches
-from denoisecli.diagnosis.white import white_sigmas
+from denoisecli.diagnosis.white import shared_noise, white_sigmas
 from denoisecli.filters.bm3d.passes import PATCH, Pass, pass_margin
 from denoisecli.filters.parameters import SIGMA, one_or_many
 from denoisecli.numerics.bases import ACROSS, BIOR, DCT, DOWN, RADIUS, mix, opponent_basis
@@ -18,13 +30,15 @@ from denoisecli.numerics.stabilise import NoiseCurve, Stabiliser
 TILE = 640
 THRESHOLDING = Pass(BIOR, 3, 16, 12.0)
 WIENER = Pass(DCT, 3, 32, 3.0, 0.8)
-# A spectrum is given in the DCT's terms. And patches then match for their noise too, so more of it survives.
+# A spectrum is given for the DCT, so the first pass must use that transform. Correlated noise also makes
+# patches look alike, and more of it survives in their stack; so the second pass assumes more of it.
 CORRELATED_THRESHOLDING = THRESHOLDING._replace(transform=DCT)
 CORRELATED_WIENER = WIENER._replace(factor=2.0)
 # Blotches wider than a patch are removed from a copy that is this many times smaller.
 SHRINK = 4
 # What the first stage leaves of the noise at frequency 0, in brightness and in the colour differences.
 BLOTCHES = np.array([0.12, 0.25, 0.25])
+NEARLY_WHITE = 1.3  # the greatest σ of a spectrum over its least
 IMPLAUSIBLE = 5.0  # standard deviations
 Profile = Sequence[float] | None
 
@@ -75,10 +89,12 @@ def bm3d(
     def noisy(region: Region) -> Array:
         return mix(basis, np.array([maps[c].forward(data[region][..., c]) for c in range(channels)]))
 
-    first, second = (THRESHOLDING, WIENER) if white else (CORRELATED_THRESHOLDING, CORRELATED_WIENER)
-    pilot = _thresholded(first, noisy, variances, data, image.tiler)
+    first, second = _passes(white)
+    # Blotches are found in the whole picture. Without them, a focus needs only its surroundings.
+    needed = widened(image.focus, pass_margin(), data.shape) if unclip else None
+    pilot = _thresholded(first, noisy, variances, data, image.tiler, needed)
     blotches = None if unclip else _blotches(pilot, deviations[:, 0], image.tiler)
-    result = np.empty(data.shape, data.dtype)
+    result = np.empty(data.shape, data.dtype) if image.focus is None else data.copy()
 
     def finish(region: Region) -> None:
         outer, inner = grown(region, pass_margin(), data.shape)
@@ -95,12 +111,29 @@ def bm3d(
         for c, plane in enumerate(cleaned):
             store(maps[c].backward(plane), result[region][..., c], type_limits(data.dtype))
 
-    image.tiler.each(finish, image.tiler.squares(data, TILE))
+    image.tiler.each(finish, image.focus or image.tiler.squares(data, TILE))
     return result[:height, :width]
 
 
+def _passes(white: bool) -> tuple[Pass, Pass]:
+    return (THRESHOLDING, WIENER) if white else (CORRELATED_THRESHOLDING, CORRELATED_WIENER)
+
+
+def filter_level_noise(planes: Array, deviations: Array) -> Array:
+    """Both passes on one tile, given the noise's σ for each channel and DCT coefficient."""
+    white = bool(deviations[0].max() < NEARLY_WHITE * deviations[0].min())
+    variances = np.square(deviations.mean(axis=1, keepdims=True) if white else deviations).astype(np.float32)
+    first, second = _passes(white)
+    return second.run(planes, variances, first.run(planes, variances))
+
+
 def _thresholded(
-    stage: Pass, source: Callable[[Region], Array], variances: Array, like: Array, tiler: Tiler
+    stage: Pass,
+    source: Callable[[Region], Array],
+    variances: Array,
+    like: Array,
+    tiler: Tiler,
+    focus: Focus = None,
 ) -> Array:
     result = np.empty((len(variances), *like.shape[:2]), np.float32)
 
@@ -109,7 +142,7 @@ def _thresholded(
         estimate = stage.run(source(outer), variances, places=stage.places(like.shape, outer, inner))
         result[:, region[0], region[1]] = estimate[:, inner[0], inner[1]]
 
-    tiler.each(work, tiler.squares(like, TILE))
+    tiler.each(work, focus or tiler.squares(like, TILE))
     return result
 
 
@@ -145,7 +178,15 @@ def estimate(image: Tile, values: Values) -> Values:
         return {}
     if values["shot"] or values["speckle"]:
         return {"sigma": 0.0}
-    return {"sigma": one_or_many(white_sigmas(Patches.of(image)))}
+    patches = Patches.of(image)
+    found: Values = {"sigma": one_or_many(white_sigmas(patches))}
+    if (
+        values["spectrum"] is None
+        and values["colour_spectrum"] is None
+        and (factors := shared_noise(patches))
+    ):
+        found |= {"spectrum": [significant(factors[0], 3)], "colour_spectrum": [significant(factors[1], 3)]}
+    return found
 
 
 def _spectrum(name: str, help: str) -> Param:
@@ -155,7 +196,7 @@ def _spectrum(name: str, help: str) -> Param:
 FILTERS = (
     Filter(
         name="bm3d",
-        summary="Filters groups of similar patches together. The best here for grain of any kind.",
+        summary="Filters groups of similar patches together. For grain of known strength, and repeating patterns.",
         citation="Dabov, Foi, Katkovnik and Egiazarian 2007",
         params=(
             SIGMA,

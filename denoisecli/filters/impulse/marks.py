@@ -4,14 +4,21 @@ import numpy as np
 
 from denoisecli.core.image import Array, Scale
 from denoisecli.core.tiles import Tiler, trim
+from denoisecli.diagnosis.specks import blots, hot_marks, ink_of
 from denoisecli.numerics.windows import shifted, window_sum
 
 MARGIN = 6
-CONTEXTS = 9 * 2 * 4 * 3 * 4
+CONTEXTS = 9 * 2 * 4 * 3 * 4 + 1
 
 
 def fixed_marks(
-    plane: Array, extreme: float, other: float, density: float, total: float, tiler: Tiler
+    plane: Array,
+    extreme: float,
+    other: float,
+    density: float,
+    total: float,
+    tiler: Tiler,
+    valid: Array | None,
 ) -> Array:
     """Samples at `extreme` that are impulses, and not true black or white.
 
@@ -21,6 +28,8 @@ def fixed_marks(
     contexts = np.empty(plane.shape, np.uint16)
     tiler.map(lambda data: _contexts(data, extreme, other, density), plane, contexts, Scale(0, 65535), MARGIN)
     at_extreme = plane == extreme
+    if valid is not None:  # a context of their own keeps them out of every other's count
+        contexts[~valid] = CONTEXTS - 1
     seen = np.maximum(
         sum(np.bincount(rows.ravel(), minlength=CONTEXTS) for rows in np.array_split(contexts, 16)), 1
     )
@@ -68,3 +77,22 @@ def isolated_marks(plane: Array, span: float, tiler: Tiler) -> Array:
     marks = np.empty(plane.shape, np.uint8)
     tiler.map(kernel, plane, marks, Scale(0, 255), 1)
     return marks.view(bool)
+
+
+def hot_pixel_marks(plane: Array, height: float, tiler: Tiler) -> Array:
+    marks = np.empty(plane.shape, np.uint8)
+    tiler.map(lambda data: hot_marks(data, height).astype(np.uint8), plane, marks, Scale(0, 255), 1)
+    return marks.view(bool)
+
+
+def without_specks(plane: Array, size: int) -> Array:
+    """A two-level page without its blots of ink up to this size, nor the pinholes that are in its ink."""
+    ink = ink_of(plane)
+    if ink.all() or not ink.any():
+        return plane
+    ink_level, paper_level = plane.flat[np.argmax(ink)], plane.flat[np.argmin(ink)]
+    labels, sizes = blots(ink)
+    dirt = ink & (sizes <= size)[labels]
+    labels, sizes = blots(~ink)
+    pinholes = ~ink & (sizes <= 1)[labels]
+    return np.where(dirt, paper_level, np.where(pinholes, ink_level, plane))

@@ -7,22 +7,25 @@ import numpy as np
 from denoisecli.core.image import Array, Scale, store
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, significant
-from denoisecli.core.tiles import Region, Tile, cut, grown, trim
+from denoisecli.core.tiles import Region, Tile, cut, grown, touching
 from denoisecli.diagnosis.impulses import find_impulses
+from denoisecli.diagnosis.layouts import is_two_level
 from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.filters.bm3d.passes import PATCH
 from denoisecli.filters.impulse import inpainting
-from denoisecli.filters.impulse.marks import fixed_marks, isolated_marks
-from denoisecli.numerics.windows import window_median, window_rank
+from denoisecli.filters.impulse.marks import fixed_marks, hot_pixel_marks, isolated_marks, without_specks
 
 # Iterations reach further than any margin, so the grid follows from the image's size alone.
 TILE, MARGIN = 384, 24
 # Assumed when the user names a kind that cannot be measured in the image.
 ASSUMED_AMOUNT = 0.01
+HOT, USUAL_SPECK = 0.25, 4  # a share of the range, and pixels
 
 
 def estimate(image: Tile, values: Values) -> Values:
-    if values["kind"] == "isolated" or (values["kind"] != "auto" and values["amount"] is not None):
+    if values["kind"] in ("isolated", "hot", "specks") or (
+        values["kind"] != "auto" and values["amount"] is not None
+    ):
         return {}
     found = find_impulses(image, values["kind"])
     if found is None:
@@ -34,7 +37,7 @@ def estimate(image: Tile, values: Values) -> Values:
     return {"kind": found.kind} | {key: value for key, value in measured.items() if values[key] is None}
 
 
-def _marks(image: Tile, kind: str, amount: float, salt: float, span: float) -> Array:
+def _marks(image: Tile, kind: str, amount: float, salt: float, span: float, height: float | None) -> Array:
     data = image.data
     low, high = data.min().item(), data.max().item()
     marks = np.zeros(data.shape, bool)
@@ -42,22 +45,34 @@ def _marks(image: Tile, kind: str, amount: float, salt: float, span: float) -> A
         if kind == "isolated":
             marks[..., channel] = isolated_marks(plane, span, image.tiler)
             continue
+        if kind == "hot":
+            marks[..., channel] = hot_pixel_marks(
+                plane, HOT * span if height is None else height, image.tiler
+            )
+            continue
         for extreme, other, share in ((low, high, 1 - salt), (high, low, salt)):
             if share:
-                marks[..., channel] |= fixed_marks(plane, extreme, other, share * amount, amount, image.tiler)
+                marks[..., channel] |= fixed_marks(
+                    plane, extreme, other, share * amount, amount, image.tiler, image.valid_in(channel)
+                )
     return marks
 
 
-def impulse(image: Tile, kind: str, amount: float | None, salt: float | None) -> Array:
+def impulse(
+    image: Tile, kind: str, amount: float | None, salt: float | None, height: float | None, size: int | None
+) -> Array:
     data = image.data
     limits = Scale(float(data.min()), float(data.max()))
     if limits.span == 0 or amount == 0:
         return data
+    if kind == "specks":
+        return np.dstack([without_specks(plane, size or USUAL_SPECK) for plane in np.moveaxis(data, 2, 0)])
+    two_level = is_two_level(image)
     black, white = nominal_range(image)
     marks = (
         None
         if kind == "random"
-        else _marks(image, kind, amount or 0, 0.5 if salt is None else salt, white - black)
+        else _marks(image, kind, amount or 0, 0.5 if salt is None else salt, white - black, height)
     )
     few = marks is not None and int(np.count_nonzero(marks)) < inpainting.FEW * marks.size
     unit = max(white - black, limits.span / 4) / 255
@@ -78,30 +93,14 @@ def impulse(image: Tile, kind: str, amount: float | None, salt: float | None) ->
             damaged = planes_of(marks[outer])
             restored = inpainting.fill(planes, damaged, few)
         values = np.empty_like(result[region])
-        store(limits.low + np.float64(unit) * np.moveaxis(restored, 0, 2)[inner], values, limits)
+        estimates = limits.low + np.float64(unit) * np.moveaxis(restored, 0, 2)[inner]
+        if two_level:
+            estimates = np.where(estimates > limits.low + limits.span / 2, limits.high, limits.low)
+        store(estimates, values, limits)
         np.copyto(result[region], values, where=np.moveaxis(damaged, 0, 2)[inner])
 
-    height, width = data.shape[:2]
-    sides = (math.ceil(side / math.ceil(side / TILE)) for side in (height, width))
-    image.tiler.each(restore, cut(height, width, *sides))
-    return result
-
-
-def adaptive_median(tile: Tile, max_size: int) -> Array:
-    centre = tile.interior
-    result, open_ = centre.copy(), np.ones(centre.shape, bool)
-    for size in range(3, max_size + 1, 2):
-        data = trim(tile.data, tile.margin - size // 2)
-        low, median, high = (
-            window_rank(data, size, 0),
-            window_median(data, size),
-            window_rank(data, size, size**2 - 1),
-        )
-        trusted = (low < median) & (median < high)
-        np.copyto(result, np.where(trusted & (low < centre) & (centre < high), centre, median), where=open_)
-        open_ &= ~trusted
-        if not open_.any():
-            break
+    sides = (math.ceil(side / math.ceil(side / TILE)) for side in data.shape[:2])
+    image.tiler.each(restore, touching(cut(len(data), data.shape[1], *sides), image.focus))
     return result
 
 
@@ -114,25 +113,23 @@ FILTERS = (
                 "kind",
                 "choice",
                 "auto",
-                "fixed is salt and pepper; isolated, lone hot and dead pixels",
-                choices=("auto", "fixed", "random", "isolated"),
+                "fixed is salt and pepper; isolated, lone outliers; hot, those too sharp for stars; specks, dirt on a two-level scan",
+                choices=("auto", "fixed", "random", "isolated", "hot", "specks"),
             ),
             Param(
                 "amount", "float", None, "share of the samples that are hit; estimated if left out", high=1
             ),
             Param("salt", "float", None, "share of the fixed hits that are white", high=1),
+            Param(
+                "height",
+                "level",
+                None,
+                "least by which a hot pixel stands out; a quarter of the range if left out",
+            ),
+            Param("size", "int", None, "most pixels in a speck; 4 if left out", 1, 10_000),
         ),
         estimate=estimate,
         apply=impulse,
-        colour=True,
-    ),
-    Filter(
-        name="adaptive-median",
-        summary="A median whose window grows until its median is no impulse. For dense salt and pepper.",
-        citation="Hwang and Haddad 1995",
-        params=(Param("max-size", "odd", 7, "largest window", 3, 51),),
-        apply=adaptive_median,
-        margin=lambda values: values["max_size"] // 2,
         colour=True,
     ),
 )

@@ -5,59 +5,98 @@ from typing import BinaryIO
 
 import numpy as np
 
+from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page
-from denoisecli.io.document import Admit, Document
+from denoisecli.core.image import Array, Page
+from denoisecli.io.content import Content
+from denoisecli.io.document import Document, Output
 
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"
 _COMMENT = re.compile(rb"#[^\r\n]*")
+LAST_PLAIN = 3  # P1 to P3 are text
+KINDS = {".pbm": (1, 4), ".pgm": (2, 5), ".ppm": (3, 6)}
 
 
-def read(file: BinaryIO, admit: Admit) -> Document:
-    head = file.read(1 << 16)
-    kind = int(head[1:2])
-    bilevel, channels = kind in (1, 4), 3 if kind in (3, 6) else 1
-    header = re.match(rb"P\d" + _NUMBER * (2 if bilevel else 3) + rb"(?:#[^\r\n]*)?\s", head)
-    if header is None:
-        raise DenoiseError("the PNM header is damaged")
-    width, height, peak = (*map(int, header.groups()), 1)[:3]
-    if not 0 < peak < 65536:
-        raise DenoiseError(f"the PNM header gives a maximum of {peak}")
-    count = width * height * channels
-    admit(width * height, count)
-    data = head[header.end() :] + file.read()
-    dtype = np.dtype(np.uint8 if peak < 256 else ">u2")
-    if kind <= 3:
-        text = _COMMENT.sub(b"", data)
-        words = re.findall(rb"\S", text) if bilevel else text.split()
-        surplus, values = len(words) - count, np.array([int(word) for word in words[:count]])
-    else:
-        length = height * -(-width // 8) if bilevel else count * dtype.itemsize
-        surplus = len(data) - length if len(data) < length else len(data[length:].strip())
-        values = np.frombuffer(data[:length] if surplus == 0 else b"", dtype)
-    if surplus:
-        raise DenoiseError(
-            "the PNM is truncated" if surplus < 0 else "the PNM has data after its first picture"
+def _extension(name: str) -> str:
+    return name[-4:].lower()
+
+
+class PnmDocument(Document):
+    def __init__(self, content: Content) -> None:
+        super().__init__(content)
+        self.kind = int(content[1:2])
+        self.is_bilevel = self.kind in KINDS[".pbm"]
+        pattern = rb"P\d" + _NUMBER * (2 if self.is_bilevel else 3) + rb"(?:#[^\r\n]*)?\s"
+        header = re.match(pattern, content[: 1 << 16])
+        if header is None:
+            raise DenoiseError("the PNM header is damaged")
+        width, height, self._peak = (*map(int, header.groups()), 1)[:3]
+        if not 0 < self._peak < 65536:
+            raise DenoiseError(f"the PNM header gives a maximum of {self._peak}")
+        self.outlines, self._start = (
+            [Outline(height, width, 3 if self.kind in KINDS[".ppm"] else 1)],
+            header.end(),
         )
-    if kind == 4:
-        values = np.unpackbits(values.reshape(height, -1), axis=1)[:, :width]
-    if values.size and not 0 <= values.min() <= values.max() <= peak:
-        raise DenoiseError(f"the PNM has values outside its range of 0 to {peak}")
-    pixels = values.astype(dtype, copy=False).reshape(height, width, channels)
-    page = Page.from_array(
-        (1 - pixels) * 255 if bilevel else pixels, peak=None if bilevel or peak in (255, 65535) else peak
-    )
-    comments = b"".join(comment + b"\n" for comment in _COMMENT.findall(header[0]))
-    return Document("ppm" if channels == 3 else "pgm", [page], native=(bilevel, comments))
+        self.comments = _COMMENT.findall(content[:] if self.kind <= LAST_PLAIN else header[0])
+        if self.comments:
+            self.ledger.kept("comments")
+        self.ledger.rebuilt((0, len(content)))  # anything more than the picture is refused
+
+    def is_true_as(self, name: str) -> bool:
+        return self.kind in KINDS.get(_extension(name), [self.kind]) or _extension(name) == _extension(
+            self.content.name
+        )
+
+    def _values(self, dtype: np.dtype[np.generic]) -> Array:
+        outline, data = self.outlines[0], self.content[self._start :]
+        if self.kind <= LAST_PLAIN:
+            text = _COMMENT.sub(b"", data)
+            words = re.findall(rb"\S", text) if self.is_bilevel else text.split()
+            surplus, values = (
+                len(words) - outline.samples,
+                np.array([int(word) for word in words[: outline.samples]]),
+            )
+        else:
+            length = (
+                outline.height * -(-outline.width // 8)
+                if self.is_bilevel
+                else outline.samples * dtype.itemsize
+            )
+            surplus = len(data) - length if len(data) < length else len(data[length:].strip())
+            values = np.frombuffer(data, dtype, 0 if surplus else length // dtype.itemsize)
+        if surplus:
+            raise DenoiseError(
+                "the PNM is truncated" if surplus < 0 else "the PNM has data after its first picture"
+            )
+        if self.is_bilevel and self.kind > LAST_PLAIN:
+            return np.unpackbits(values.reshape(outline.height, -1), axis=1)[:, : outline.width]
+        return values
+
+    def page(self, index: int) -> Page:
+        values = self._values(dtype := np.dtype(np.uint8 if self._peak < 256 else ">u2"))
+        if not 0 <= values.min() <= values.max() <= self._peak:
+            raise DenoiseError(f"the PNM has values outside its range of 0 to {self._peak}")
+        pixels = values.astype(dtype, copy=False).reshape(self.outlines[0][:3])
+        if self.is_bilevel:
+            return Page.from_array((1 - pixels) * 255)
+        return Page.from_array(pixels, peak=None if self._peak in (255, 65535) else self._peak)
 
 
-def write(document: Document, file: BinaryIO, quality: int | None) -> None:
-    page = document.pages[0]
-    was_bilevel, comments = document.native or (False, b"")
-    size = comments + b"%d %d\n" % (page.width, page.height)
-    if was_bilevel and page.pixels.dtype == np.uint8 and np.isin(page.pixels, (0, 255)).all():
-        file.write(b"P4\n" + size + np.packbits(page.pixels[..., 0] == 0, axis=1).tobytes())
-        return
-    peak = int(page.limits.high)
-    file.write((b"P6\n" if page.model == "rgb" else b"P5\n") + size + b"%d\n" % peak)
-    file.write(page.pixels.astype(np.uint8 if peak < 256 else ">u2").tobytes())
+describe = PnmDocument
+
+
+def write(output: Output, file: BinaryIO) -> None:
+    [page] = output.pages
+    source = output.source if isinstance(output.source, PnmDocument) else None
+    extension, peak, pixels = _extension(output.name), int(page.limits.high), page.pixels
+    head = b"".join(comment + b"\n" for comment in (source.comments if source else ()))
+    head += b"%d %d\n" % (page.width, page.height)
+    if extension == ".pbm" or (source and source.is_bilevel and extension not in KINDS):
+        if np.isin(pixels, (0, peak)).all():
+            file.write(b"P4\n" + head + np.packbits(pixels[..., 0] == 0, axis=1).tobytes())
+            return
+        output.ledger.note("PBM holds only black and white, so the file's content is a PGM")
+    if extension == ".ppm" and not (source and _extension(source.content.name) == extension):
+        pixels = np.broadcast_to(pixels, (page.height, page.width, 3))
+    file.write((b"P6\n" if pixels.shape[2] == 3 else b"P5\n") + head + b"%d\n" % peak)
+    file.write(pixels.astype(np.uint8 if peak < 256 else ">u2").tobytes())

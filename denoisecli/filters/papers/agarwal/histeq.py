@@ -10,7 +10,7 @@ from denoisecli.filters.parameters import AGARWAL
 
 def cumulate(plane: Tile, values: Values) -> Values:
     """The levels that occur (None: every level of the type), and what each becomes."""
-    data = plane.data
+    data = plane.data if plane.valid is None or not plane.valid.any() else plane.data[plane.valid][:, None]
     levels = None
     if data.dtype.kind == "u" and data.dtype.itemsize <= 2:
         counts = np.zeros(1 << 8 * data.dtype.itemsize, np.int64)

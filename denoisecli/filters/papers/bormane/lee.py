@@ -6,7 +6,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
-from denoisecli.filters.parameters import BORMANE, SIGMA, SIZE, channel_sigmas, half_size, one_or_many
+from denoisecli.diagnosis.wavelet import channel_sigmas
+from denoisecli.filters.parameters import BORMANE, SIGMA, SIZE, half_size, one_or_many
 from denoisecli.numerics.windows import sum_and_spread
 
 
@@ -44,7 +45,10 @@ def estimate_lee(image: Tile, values: Values) -> Values:
     sigmas = channel_sigmas(image)
     if values["model"] == "multiplicative":
         # The estimate is a median, so it is the noise at about the median brightness.
-        typical = np.abs(np.median(image.data[::4, ::4], axis=(0, 1)))
+        values_seen = image.data[::4, ::4].reshape(-1, len(sigmas))
+        if image.valid is not None and (kept := image.valid[::4, ::4].all(axis=2).ravel()).any():
+            values_seen = values_seen[kept]
+        typical = np.abs(np.median(values_seen, axis=0))
         sigmas = [
             s * image.scale.span / float(level) if level else 0.0
             for s, level in zip(sigmas, typical, strict=True)

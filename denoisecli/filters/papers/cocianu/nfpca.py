@@ -9,8 +9,9 @@ from denoisecli.core.image import Array, type_limits
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, mirrored
+from denoisecli.diagnosis.wavelet import DETAIL, channel_sigmas
 from denoisecli.filters.papers.cocianu.mnr import WAVELET_PARAMS, keep_significant, wavelet_margin
-from denoisecli.filters.parameters import COCIANU, DETAIL, MEAN, SIGMA, channel_sigmas, one_or_many
+from denoisecli.filters.parameters import COCIANU, MEAN, SIGMA, one_or_many
 
 
 def ar1_correlation(rho: float, block: int) -> Array:

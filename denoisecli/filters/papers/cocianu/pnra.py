@@ -1,4 +1,9 @@
-"""Restoration from several frames, pixel by pixel: the plain baselines, and PNRA."""
+"""PNRA: restores each pixel from its values in several aligned frames.
+
+The frames are blurred and their contrast raised, twice. Those versions of a pixel form a short series, whose
+next term the innovations algorithm predicts. It costs some twenty passes over the stack. `contrast=0` leaves
+the tones alone. docs/papers.md has the departures from Cocianu, State, Vlamos and Stefanescu 2004.
+"""
 
 import numpy as np
 
@@ -6,25 +11,12 @@ from denoisecli.core.image import Array, Scale
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile, trim
+from denoisecli.filters.frames.plain import median_over_frames
 from denoisecli.filters.parameters import COCIANU, MEAN
 from denoisecli.filters.windows.averages import binomial_sum
 
 # An innovation with less than this share of its variable's variance is rounding error.
 DEGENERATE = 1e-9
-
-
-def stack_mean(tile: Tile, mean: float) -> Array:
-    result: Array = tile.data.mean(axis=2, dtype=np.float64) - mean
-    return result
-
-
-def _median_over_frames(frames: Array) -> Array:
-    ordered, count = np.sort(frames, axis=2), frames.shape[2]
-    return np.asarray((ordered[..., (count - 1) // 2].astype(np.float64) + ordered[..., count // 2]) / 2)
-
-
-def stack_median(tile: Tile, mean: float) -> Array:
-    return _median_over_frames(tile.data) - mean
 
 
 def s_curve(values: Array, scale: Scale, contrast: float) -> Array:
@@ -59,27 +51,11 @@ def pnra(tile: Tile, mean: float, contrast: float, p: float) -> Array:
         variance = covariance(innovation, innovation)
         real = variance > DEGENERATE * covariance(z, z) + (1e-10 * tile.scale.span) ** 2
         innovations.append((innovation, np.divide(1, variance, out=np.zeros_like(variance), where=real)))
-    result: Array = x3.mean(axis=2) + _median_over_frames(predict(z4))
+    result: Array = x3.mean(axis=2) + median_over_frames(predict(z4))
     return result
 
 
 FILTERS = (
-    Filter(
-        name="stack-mean",
-        summary="From several frames: their mean. The best choice for Gaussian noise.",
-        params=(MEAN,),
-        apply=stack_mean,
-        margin=lambda values: 0,
-        stack=True,
-    ),
-    Filter(
-        name="stack-median",
-        summary="From several frames: their median. Removes impulses and passers-by.",
-        params=(MEAN,),
-        apply=stack_median,
-        margin=lambda values: 0,
-        stack=True,
-    ),
     Filter(
         name="pnra",
         summary="From several frames: blur, contrast, and linear prediction by the innovations algorithm.",

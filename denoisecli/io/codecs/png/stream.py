@@ -16,22 +16,21 @@ PAETH = 4
 CHANNELS = {0: 1, 2: 3, 3: 1, 4: 2, 6: 4}  # by colour type
 # Above this, the copies that the quick way to decode makes would cost too much memory.
 LARGEST_INFLATED = 1 << 26
+PIECE = 1 << 22
 
 
-def decode(found: Sequence[tuple[bytes, memoryview]]) -> Array:
-    """The pixels of a PNG's header, palette, transparency and data chunks.
+def decode(header: bytes, tables: Sequence[bytes], stream: bytes) -> Array:
+    """The pixels of a zlib stream, given the header's body and any palette and transparency chunks.
 
     libdeflate inflates thrice as fast as libpng, which is then handed the stream uncompressed.
     """
-    width, height, depth, colour_type = struct.unpack_from(">IIBB", found[0][1], 8)
+    width, height, depth, colour_type = struct.unpack_from(">IIBB", header)
     most = height * (width * depth * CHANNELS.get(colour_type, 4) // 8 + 8) + 64  # with room for interlacing
-    parts: list[bytes | memoryview] = [chunk for _, chunk in found]
     if most <= LARGEST_INFLATED:
         with suppress(imagecodecs.DeflateError):  # libpng then says what is wrong
-            stream = b"".join(chunk[8:-4] for name, chunk in found if name == b"IDAT")
-            stored = imagecodecs.deflate_encode(imagecodecs.deflate_decode(stream, out=most), level=0)
-            parts = [*(chunk for name, chunk in found if name != b"IDAT"), pack(b"IDAT", bytes(stored))]
-    return imagecodecs.png_decode(assemble(parts))
+            stream = bytes(imagecodecs.deflate_encode(imagecodecs.deflate_decode(stream, out=most), level=0))
+    pieces = (pack(b"IDAT", stream[start : start + PIECE]) for start in range(0, len(stream), PIECE))
+    return imagecodecs.png_decode(assemble([pack(b"IHDR", header), *tables, *pieces]))
 
 
 def compress(array: Array) -> bytes:
@@ -87,6 +86,6 @@ def _matched(array: Array, level: int) -> bytes:
     choices = imagecodecs.PNG.FILTER.FAST | imagecodecs.PNG.FILTER.PAETH
     encoded = bytes(imagecodecs.png_encode(np.ascontiguousarray(array), level=0, filter=choices))
     predicted = zlib_ng.decompress(
-        b"".join(chunk[8:-4] for name, chunk in chunks(encoded) if name == b"IDAT")
+        b"".join(chunk.body(encoded) for chunk in chunks(encoded) if chunk.name == b"IDAT")
     )
     return bytes(imagecodecs.deflate_encode(predicted, level=level))

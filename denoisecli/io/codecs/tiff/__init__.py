@@ -1,10 +1,10 @@
-"""TIFF, through tifffile.
+"""TIFF. tifffile decodes the strips and tiles; the directories are read and written here, as raw tags.
 
-Each directory is written back with its own tags, in its own place. ImageJ and OME descriptions then stay
-true without being understood.
+`structure` finds what each directory is, `storage` and `samples` turn it into pages, `descriptions` and
+`ome` say which page is which, and `writing` either patches a copy of the file or builds a new one.
 """
 
-from denoisecli.io.codecs.tiff.reading import read
+from denoisecli.io.codecs.tiff.reading import TiffDocument as describe
 from denoisecli.io.codecs.tiff.writing import write
 
-__all__ = ["read", "write"]
+__all__ = ["describe", "write"]

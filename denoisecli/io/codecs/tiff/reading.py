@@ -1,205 +1,269 @@
 """Reading TIFF a directory at a time, so that pages are never taken for colours."""
 
-import math
-from typing import Any, BinaryIO
+import os
+from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import tifffile
 
+from denoisecli.core.axes import Outline, Place
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, ColourModel, Page
-from denoisecli.io.codecs.palette import grey_if_possible
-from denoisecli.io.codecs.tiff import layout as tiff
-from denoisecli.io.codecs.tiff.metadata import share_metadata
-from denoisecli.io.document import Admit, Document
-from denoisecli.io.exif import Dialect, Entry, read_directory
+from denoisecli.core.image import Array, Page
+from denoisecli.core.masks import storable
+from denoisecli.core.pages import LARGE_PAGE
+from denoisecli.io.codecs.tiff import descriptions, ome, samples, tags
+from denoisecli.io.codecs.tiff.descriptions import Shaped
+from denoisecli.io.codecs.tiff.storage import MIN_IS_WHITE, PALETTE, Chunks, Storage
+from denoisecli.io.codecs.tiff.structure import Directory, assign_roles
+from denoisecli.io.content import Content
+from denoisecli.io.directories import SUB_DIRECTORIES, Dialect, Entry, link_of, read_directory
+from denoisecli.io.document import Document
 
 # Their private tags point into the file, or their pixels are not yet a picture.
 VENDOR_TAGS = {33628: "MetaMorph STK", 34412: "Zeiss LSM", 50706: "DNG raw", 65420: "Hamamatsu NDPI"}
-JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+CLOUD_LAYOUT = b"GDAL_STRUCTURAL_METADATA_SIZE="
+CLOUD_FRAME = 4  # bytes that such a file puts around each tile
+MOST_SUB_DIRECTORIES = 64
 
 
-def read(file: BinaryIO, admit: Admit) -> Document:
-    with tifffile.TiffFile(file, is_lsm=False, is_ndpi=False, is_scanimage=False) as source:
-        dialect = Dialect(source.byteorder, source.is_bigtiff)
-        stored = _directories(source, file, dialect)
-        first = stored[0]
-        imagej = bool(source.is_imagej)
-        block = _pages_in_block(source, first) if len(stored) == 1 else 1
-        samples = block * sum(page.size for page in stored)
-        admit(block * sum(page.size // page.samplesperpixel for page in stored), samples)
-        document = Document("tiff", [])
-        directories = []
-        for page in stored:
-            _check_complete(page, source.filehandle.size, block)
-            if block > 1:
-                array = _read_block(source, page, samples)
-            else:
-                array = page.asarray(squeeze=False, maxworkers=1, buffersize=1 << 24)
-            entries = read_directory(file, page.offset, dialect, tiff.STORAGE_TAGS)
-            pages, directory = _interpret(page, array, entries, imagej)
-            if page.is_reduced and document.pages:
-                document.thumbnails += range(len(document.pages), len(document.pages) + len(pages))
-            document.pages += pages
-            directories.append(directory)
-        _check_pyramid(stored)
-        if any(page.subifds for page in stored):
-            document.notes.append("its reduced-resolution copies (sub-IFDs) are left out")
-    document.native = tiff.Native(dialect, _as_blocks(directories, document.pages, imagej), block > 1)
-    share_metadata(document, directories[0], dialect)
-    return document
+class TiffDocument(Document):
+    def __init__(self, content: Content) -> None:
+        super().__init__(content)
+        content.file.seek(0)
+        self._file = tifffile.TiffFile(content.file, is_lsm=False, is_ndpi=False, is_scanimage=False)
+        self.dialect = Dialect(self._file.byteorder, self._file.is_bigtiff)
+        self._storages: dict[Storage, Storage] = {}  # a long movie's pages share one
+        self._open_chunks: dict[int, Chunks] = {}
+        self._shapes: dict[int, Shaped] = {}
+        self._seen: set[int] = set()
+        self.imagej = self.ome = b""
+        self._is_block = False
+        self.chain = self._read_chain()
+        assign_roles(self.chain, unmarked_pyramid=self._is_aperio)
+        self.pictures = [directory for directory in self.chain if directory.role in ("picture", "thumbnail")]
+        self.ome_files = ome.files(self.ome, content.name)
+        self.outlines = self._outlines()
+        self._account()
 
+    def _read_chain(self) -> list[Directory]:
+        size = self.dialect.pointer.size
+        offset, chain = self.dialect.pointer.unpack(self.content[size : 2 * size])[0], list[Directory]()
+        self.ledger.rebuilt((0, 2 * size))
+        self._frame = CLOUD_FRAME * self.content[2 * size : 64].startswith(CLOUD_LAYOUT)
+        if self._frame:
+            self.ledger.stale("cloud-optimized layout", (2 * size, offset))
+        while offset:
+            following = link_of(self.content, offset, self.dialect)[1]
+            if following is None or offset in self._seen:
+                raise DenoiseError(f"the TIFF is truncated or damaged after page {len(chain)}")
+            chain.append(self._read_directory(offset, is_child=False, is_only=not (chain or following)))
+            offset = following
+        if not chain:
+            raise DenoiseError("the TIFF is truncated or has no picture")
+        return chain
 
-def _as_blocks(directories: list[tiff.Directory], pages: list[Page], imagej: bool) -> list[tiff.Directory]:
-    """Joins each run of like pages. ImageJ and tifffile read such a stack as one block, whatever it says."""
-
-    def layout(directory: tiff.Directory, page: Page) -> tuple[object, ...]:
-        settings = directory._replace(entries=[], pages=1, repeated=frozenset(), lookup_table=None)
-        return settings, page.pixels.shape, page.pixels.dtype, page.peak
-
-    blocks, done = [directories[0]], directories[0].pages
-    for directory in directories[1:]:
-        last = blocks[-1]
-        codes = frozenset(entry.code for entry in directory.entries)
-        same_tags = {entry[:4] for entry in directory.entries} <= {entry[:4] for entry in last.entries}
-        plain = same_tags and all(entry.children is None for entry in directory.entries)
-        alike = layout(directory, pages[done]) == layout(last, pages[done - 1]) and not last.volume
-        if alike and (imagej or (plain and (last.pages == 1 or codes == last.repeated))):
-            blocks[-1] = last._replace(pages=last.pages + 1, repeated=codes)
-        else:
-            blocks.append(directory)
-        done += directory.pages
-    return blocks
-
-
-def _directories(source: tifffile.TiffFile, file: BinaryIO, dialect: Dialect) -> list[Any]:
-    stored: list[Any] = list(source.pages)
-    if not stored:
-        raise DenoiseError("the TIFF is truncated or has no picture")
-    # tifffile only logs a broken chain of directories, and returns the pages before the break.
-    file.seek(stored[-1].offset)
-    (entries,) = dialect.counter.unpack(file.read(dialect.counter.size))
-    file.seek(entries * dialect.entry.size, 1)
-    if file.read(dialect.pointer.size) != bytes(dialect.pointer.size):
-        raise DenoiseError(f"the TIFF is truncated or damaged after page {len(stored)}")
-    for code, vendor in VENDOR_TAGS.items():
-        if code in stored[0].tags:
-            raise DenoiseError(f"{vendor} files are not supported; export a plain or OME TIFF")
-    if any(page.dtype is None or page.size == 0 for page in stored):
-        raise DenoiseError("the TIFF has an empty page, or a sample type that is not supported")
-    return stored
-
-
-def _pages_in_block(source: tifffile.TiffFile, first: Any) -> int:
-    """ImageJ above 4 GB, and tifffile on request, describe only the first page of a stack."""
-    if source.is_imagej and first.is_final:
-        return max(int((source.imagej_metadata or {}).get("images", 1)), 1)
-    if source.is_shaped and '"truncated": true' in first.description and first.is_final:
-        return int(source.series[0].size // first.size)
-    return 1
-
-
-def _read_block(source: tifffile.TiffFile, first: Any, samples: int) -> Array:
-    source.filehandle.seek(first.dataoffsets[0])
-    flat: Array = source.filehandle.read_array(source.byteorder + first.dtype.char, samples)
-    planes, _, height, width, interleaved = first.shaped
-    return flat.reshape(-1, planes, height, width, interleaved).swapaxes(0, 1)
-
-
-def _check_complete(page: Any, file_size: int, block: int) -> None:
-    """tifffile fills missing strips with zeros."""
-    offsets, lengths = page.dataoffsets, page.databytecounts
-    expected = math.prod(page.chunked)
-    ends = [offset + length for offset, length in zip(offsets, lengths, strict=False)]
-    if page.compression == tiff.UNCOMPRESSED and all(lengths):
-        ends.append(min(offsets, default=0) + block * page.size * int(np.min(page.bitspersample)) // 8)
-    if min(len(offsets), len(lengths)) < expected or max(ends) > file_size:
-        raise DenoiseError("the TIFF is truncated")
-    # Sparse files leave out empty tiles; but no codec packs the others this far.
-    if math.prod(page.chunks) > 100_000 * max(lengths) + 10**7:
-        raise DenoiseError("the TIFF is too short for the size that it claims")
-
-
-def _check_pyramid(stored: list[Any]) -> None:
-    for page in stored:
-        if any(child.size >= page.size for child in page.pages or ()):
+    def _read_directory(self, offset: int, is_child: bool, is_only: bool = False) -> Directory:
+        entries = read_directory(self.content, offset, self.dialect, self.ledger)
+        if not self._seen:
+            self._read_first(entries)
+        self._seen.add(offset)
+        page = self._parsed(offset)
+        storage = Storage.of(page)
+        directory = Directory(offset, self._storages.setdefault(storage, storage), int(page.subfiletype))
+        chunks, text = Chunks(page, storage, self.content), self._text(entries, tags.DESCRIPTION)
+        shaped = Shaped.parse(text, page.size) if text.startswith(b'{"shape"') else None
+        if shaped and (shaped.leading or is_only):
+            self._shapes[offset] = shaped
+        in_block = 1
+        if (
+            is_only and chunks.by_rows and storage.depth == 1
+        ):  # ImageJ above 4 GB describes only its first page
+            truncated = shaped.pages if shaped and shaped.fields.get("truncated") else 1
+            in_block = max(descriptions.imagej_count(self.imagej, "images"), truncated)
+        directory.pages = in_block * storage.depth
+        self._is_block |= in_block > 1
+        self._enter_pixels(chunks, in_block, entries)
+        tags.account(entries, self._shared, self.dialect, self.ledger)
+        for child in () if is_child else self.dialect.numbers(entries, SUB_DIRECTORIES):
+            while child and child not in self._seen and len(directory.children) < MOST_SUB_DIRECTORIES:
+                directory.children += (self._read_directory(child, is_child=True),)
+                child = link_of(self.content, child, self.dialect)[1] or 0
+        if any(child.storage[:2] >= storage[:2] and not child.is_mask for child in directory.children):
             raise DenoiseError("the TIFF keeps full-size pictures in sub-IFDs, as camera raw files do")
+        return directory
 
+    def _read_first(self, entries: list[Entry]) -> None:
+        if vendor := next((VENDOR_TAGS[entry.code] for entry in entries if entry.code in VENDOR_TAGS), None):
+            raise DenoiseError(f"{vendor} files are not supported; export a plain or OME TIFF")
+        self._shared = tags.share(entries, self.dialect, self.metadata)
+        texts = [entry for entry in entries if entry.code == tags.DESCRIPTION]
+        self.imagej = next((entry.data for entry in texts if entry.data.startswith(b"ImageJ=")), b"")
+        self.ome = next((entry.data for entry in texts if tags.is_ome(entry)), b"")
+        self._is_aperio = any(entry.data.startswith(b"Aperio") for entry in texts)
+        self._no_data = self._text(entries, tags.NO_DATA).rstrip(b"\0").replace(b",", b".")
+        if self._text(entries, tags.PHOTOSHOP_LAYERS):
+            self.ledger.note("only the flattened picture is used; its Photoshop layers stay as they were")
 
-def _interpret(
-    stored: Any, array: Array, entries: list[Entry], imagej: bool
-) -> tuple[list[Page], tiff.Directory]:
-    """`array` is planes × depth × height × width × interleaved samples."""
-    volume = np.moveaxis(array, 0, -1).reshape(*array.shape[1:4], -1)
-    photometric, bits = int(stored.photometric), stored.bitspersample
-    if photometric == tiff.YCBCR and stored.compression in JPEG_COMPRESSIONS and stored.planarconfig == 1:
-        photometric = tiff.RGB  # the decoder has converted it
-    if photometric not in (tiff.MIN_IS_WHITE, tiff.MIN_IS_BLACK, tiff.RGB, tiff.PALETTE, tiff.SEPARATED):
-        raise DenoiseError(
-            f"TIFF colour space {getattr(stored.photometric, 'name', photometric)} is not supported"
+    @staticmethod
+    def _text(entries: list[Entry], code: int) -> bytes:
+        return next((entry.data for entry in entries if entry.code == code), b"")
+
+    def _enter_pixels(self, chunks: Chunks, in_block: int, entries: list[Entry]) -> None:
+        if (
+            chunks.storage.height * chunks.storage.width <= LARGE_PAGE
+            or in_block > 1
+            or chunks.storage.depth > 1
+        ):
+            chunks.check(in_block)  # a larger one first has its size checked
+        for offset, length in zip(chunks.offsets, chunks.lengths, strict=False):
+            self.ledger.rebuilt((offset - self._frame, offset + length + self._frame))
+        if in_block > 1:
+            self.ledger.rebuilt((chunks.offsets[0], chunks.offsets[0] + in_block * chunks.storage.page_bytes))
+        for places, sizes in ((tags.OLD_JPEG, tags.OLD_JPEG_LENGTH), (288, 289)):  # the second is free space
+            spans = zip(
+                self.dialect.numbers(entries, places), self.dialect.numbers(entries, sizes), strict=False
+            )
+            for offset, length in spans:
+                self.ledger.rebuilt((offset, offset + length))
+
+    def _parsed(self, offset: int) -> tifffile.TiffPage:
+        self._file.filehandle.seek(offset)
+        return tifffile.TiffPage(self._file, index=0)
+
+    def _outlines(self) -> list[Outline]:
+        count = 0
+        for directory in self.pictures:
+            samples.check_supported(directory.storage)
+            directory.first_page, count = count, count + directory.pages
+            if count > len(self.content):
+                raise DenoiseError("the TIFF is too short for the size that it claims")
+        declared = self._places(count)
+        return [
+            Outline(
+                *each.storage[:3],
+                Place(thumbnail=True) if each.role == "thumbnail" else declared[index],
+                index,
+            )
+            for each in self.pictures
+            for index in range(each.first_page, each.first_page + each.pages)
+        ]
+
+    def _places(self, count: int) -> list[Place]:
+        if self.ome and (by_directory := ome.places(self.ome, self.ome_files.own, len(self.chain))):
+            found = [
+                by_directory.get(number, Place())
+                for number, own in enumerate(self.chain)
+                if own.role in ("picture", "thumbnail")
+            ]
+            if len(found) == count:
+                return found
+        if self.imagej:
+            return descriptions.imagej_places(self.imagej, count)
+        places = [
+            Place(depth=layer if each.pages > 1 else None)
+            for each in self.pictures
+            for layer in range(each.pages)
+        ]
+        shaped = [
+            (each.first_page, self._shapes[each.offset])
+            for each in self.pictures
+            if each.offset in self._shapes
+        ]
+        for position, (first, array) in enumerate(shaped):
+            if 1 < array.pages <= count - first and (self._is_block or places[first].depth is None):
+                places[first : first + array.pages] = array.places(first, position)
+                self.metadata.shape = tuple(array.shape[: array.leading]) if array.pages == count else ()
+        return places
+
+    def _account(self) -> None:
+        ledger, first = self.ledger, self.pictures[0]
+        # Private tags may point at such bytes, so they are safe only where they are.
+        self.loose = ledger.unclaimed(self.content)
+        for name, present in {
+            self.loose: self.loose,
+            "smaller copies (thumbnails or pyramid)": any(each.levels for each in self.pictures),
+            "mask": any(each.mask for each in self.pictures),
+            "attached pictures": any(
+                c.role == "copied" and not c.is_mask for d in self.chain for c in d.children
+            ),
+            "min-is-white storage (values are inverted)": first.storage.photometric == MIN_IS_WHITE
+            and first.storage.bits > 1,
+            "lookup table": self.chunks(first).page.colormap is not None and self.palette(first) is None,
+        }.items():
+            if present:
+                ledger.kept(name)
+        if os.path.basename(
+            companion := self.ome_files.companion
+        ) == companion and companion.lower().endswith(".ome"):
+            self.companions = [companion]
+        array = self._shapes.get(first.offset)
+        if (
+            array
+            and "axes" not in array.fields
+            and first.storage.planar
+            and samples.alpha_index(first.storage)
+        ):
+            ledger.note(
+                "its last plane is declared to be alpha, and is not filtered; if it is data, save it as grey"
+            )
+
+    def is_true_as(self, name: str) -> bool:
+        return self.ome_files.own <= {name, ""}
+
+    def entries(self, directory: Directory) -> list[Entry]:
+        return read_directory(self.content, directory.offset, self.dialect)
+
+    def chunks(self, directory: Directory) -> Chunks:
+        if directory.offset not in self._open_chunks:
+            chunks = Chunks(self._parsed(directory.offset), directory.storage, self.content)
+            chunks.check()
+            self._open_chunks = dict([*self._open_chunks.items(), (directory.offset, chunks)][-2:])
+        return self._open_chunks[directory.offset]
+
+    def directory_of(self, index: int) -> Directory:
+        return self.pictures[bisect_right(self.pictures, index, key=lambda each: each.first_page) - 1]
+
+    def palette(self, directory: Directory) -> Array | None:
+        """The colours of an indexed picture. A microscope's lookup table only says how to show its values."""
+        if directory.storage.photometric != PALETTE or self.ome:
+            return None
+        table = self.chunks(directory).page.colormap
+        if table is None:
+            raise DenoiseError("the TIFF's palette is missing")
+        return None if self.imagej and samples.is_gradient(table) else table
+
+    def has_bands(self, index: int) -> bool:
+        storage = self.directory_of(index).storage
+        in_small_chunks = storage.tile_depth * storage.rows * storage.width * storage.samples <= LARGE_PAGE
+        # Whether these come out as grey, or as one bit, depends on the whole page.
+        whole = storage.photometric == PALETTE or storage.dtype == "bool"
+        return not whole and (in_small_chunks or (storage.is_raw and not storage.tile_width))
+
+    def _no_data_of(self, chunks: Chunks) -> tuple[float | None, float]:
+        """The value, and what a sparse file's missing tiles hold. tifffile takes the lowest float for 0."""
+        nodata, sample = None, np.zeros(1, chunks.storage.dtype)
+        with suppress(ValueError, TypeError):
+            nodata = float(str(chunks.page.tags.valueof(tags.NO_DATA, "")).replace(",", ".") or self._no_data)
+        if nodata is None or sample.dtype == bool:
+            return None, 0
+        return nodata, nodata if sample.dtype.kind == "f" and np.isnan(nodata) else storable(
+            nodata, sample
+        ) or 0
+
+    def page(self, index: int) -> Page:
+        return self.rows(index, 0, self.outlines[index].height)
+
+    def rows(self, index: int, top: int, bottom: int) -> Page:
+        directory = self.directory_of(index)
+        chunks = self.chunks(directory)
+        nodata, empty = self._no_data_of(chunks)
+        array = chunks.rows(index - directory.first_page, top, bottom, empty)
+        page = samples.to_page(
+            array, directory.storage, self.palette(directory), nodata, tags.ICC not in chunks.page.tags
         )
-    bilevel = volume.dtype == bool
-    narrow = volume.dtype.kind == "u" and isinstance(bits, int) and bits < 8 * volume.itemsize
-    peak = 2**bits - 1 if narrow else None
-    extras = tuple(map(int, stored.extrasamples))
-    base = volume.shape[3] - len(extras)
-    if base < {tiff.RGB: 3}.get(photometric, 1) or not set(extras) <= {0, 1, 2}:
-        raise DenoiseError("the TIFF's samples do not fit its colour space")
-    alpha_index = next((base + index for index, kind in enumerate(extras) if kind), None)
-    if photometric == tiff.RGB and volume.shape[3] == 4 and not extras:
-        alpha_index = 3
-    looked_up = photometric == tiff.PALETTE and not (imagej and _is_gradient(stored.colormap))
-    no_data = float(stored.nodata) if tiff.NO_DATA in stored.tags and volume.dtype.kind == "f" else None
-    if no_data is not None:
-        volume = np.where(volume == volume.dtype.type(no_data), np.nan, volume)
-    if bilevel:
-        volume = volume * np.uint8(1 if looked_up else 255)
-    pages = []
-    for plane in volume:
-        alpha = None if alpha_index is None else plane[..., alpha_index : alpha_index + 1]
-        pixels = plane if alpha_index is None else np.delete(plane, alpha_index, axis=2)
-        if looked_up:
-            pages.append(_look_up(pixels, alpha, stored.colormap))
-            continue
-        if photometric == tiff.MIN_IS_WHITE:
-            pixels = tiff.inverted(pixels, peak)
-        models: dict[tuple[int, int], ColourModel] = {(tiff.RGB, 3): "rgb", (tiff.SEPARATED, 4): "cmyk"}
-        model = models.get((photometric, pixels.shape[2]), "grey" if pixels.shape[2] == 1 else "channels")
-        pages.append(Page(Page.from_array(pixels, model).pixels, model, alpha, peak))
-    if looked_up and not any(entry.code == tiff.ICC for entry in entries):
-        pages = grey_if_possible(pages)
-    return pages, tiff.Directory(
-        entries,
-        pages=len(pages),
-        volume=stored.imagedepth > 1,
-        photometric=None if looked_up else photometric,
-        samples=volume.shape[3],
-        dtype=pages[0].pixels.dtype.name,
-        planar=array.shape[0] > 1,
-        extra_samples=extras,
-        alpha_index=None if looked_up else alpha_index,
-        compression=int(stored.compression),
-        tile=stored.tile if stored.is_tiled else None,
-        bilevel=bilevel and not looked_up,
-        lookup_table=stored.colormap if imagej and not looked_up else None,
-        no_data=no_data,
-    )
-
-
-def _is_gradient(colormap: Array) -> bool:
-    """ImageJ keeps measurements under a smooth lookup table, and indexed colour under any other."""
-    steps = np.abs(np.diff(colormap.astype(np.int32), axis=1)).max(axis=0)
-    return bool(np.count_nonzero(steps > 8192) <= 2 and np.count_nonzero(steps) > len(steps) // 2)
-
-
-def _look_up(indices: Array, alpha: Array | None, colormap: Array) -> Page:
-    """TIFF palettes have 16 bits, which nearly always hold 8: times 257, times 256, or as they are."""
-    if colormap.max() < 256:
-        colormap = colormap.astype(np.uint8)
-    elif (colormap % 257 == 0).all() or (colormap % 256 == 0).all():
-        colormap = (colormap >> 8).astype(np.uint8)
-    if alpha is not None and alpha.dtype != colormap.dtype:
-        alpha = np.rint(alpha * (np.iinfo(colormap.dtype).max / np.iinfo(alpha.dtype).max)).astype(
-            colormap.dtype
-        )
-    return Page(colormap.T[indices[..., 0]], "rgb", alpha)
+        if directory.mask is None:
+            return page
+        shown = self.chunks(directory.mask).rows(0, top, bottom) != 0
+        return replace(page, valid=shown if page.valid is None else shown & page.valid)

@@ -3,13 +3,16 @@
 Pillow's own compositing blends half-transparent pixels wrongly, and loses transparency that starts late.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from denoisecli.core.axes import Outline, Place
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array
+from denoisecli.core.image import Array, Page
+from denoisecli.core.pages import SMALL
+from denoisecli.io.codecs.common.palette import Simplest
 
 Disposal = Literal["keep", "clear", "restore"]
 
@@ -20,6 +23,39 @@ class Frame(NamedTuple):
     top: int
     blend: bool  # over what is there, not in its place
     disposal: Disposal
+
+
+def frame_outlines(count: int, height: int, width: int, channels: int) -> list[Outline]:
+    return [
+        Outline(height, width, channels, Place(time=index if count > 1 else None), index)
+        for index in range(count)
+    ]
+
+
+class Player:
+    """Gives any frame of a format that can only be decoded from its start. Going back starts again."""
+
+    def __init__(
+        self, play: Callable[[], Iterator[Page]], outlines: Sequence[Outline], may_become: Simplest
+    ) -> None:
+        self._play, self._may_become = play, may_become
+        self._is_short = sum(outline.samples for outline in outlines) <= SMALL or len(outlines) == 1
+        self._held: list[Page] = []
+        self._form: Simplest | None = None
+        self._rest: Iterator[Page] = iter(())
+        self._next = len(outlines)
+
+    def frame(self, index: int) -> Page:
+        if self._is_short and not self._held:
+            self._held = list(self._play())
+        self._form = self._form or self._may_become.for_all(self._held or self._play())
+        if self._held:
+            return self._form.of(self._held[index])
+        if index < self._next:
+            self._rest, self._next = self._play(), 0
+        while self._next <= index:
+            page, self._next = next(self._rest), self._next + 1
+        return self._form.of(page)
 
 
 def composite(frames: Iterable[Frame], blank: Array) -> Iterator[Array]:

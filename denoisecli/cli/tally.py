@@ -1,0 +1,53 @@
+"""Tells what became of each file of `filter` or `add-noise`, and then of the whole run."""
+
+from collections import Counter
+
+from denoisecli.batch.discover import Found
+from denoisecli.batch.tasks.convert import Outcome
+from denoisecli.cli.console import console
+from denoisecli.core.axes import AXIS_NAMES
+
+
+class Tally:
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._excused: list[str] = []
+        self._axes: set[str] = set()
+
+    def add(self, outcome: Outcome) -> None:
+        if outcome.event == "passed over":
+            self._excused.append(f"{outcome.input}: {outcome.message}")
+            return
+        self._counts[outcome.event or outcome.status] += 1
+        self._axes.update(outcome.axes if outcome.event == "changed" else "")
+        if outcome.status == "error":
+            console.error(outcome.failure)
+        elif outcome.status == "skipped" and not outcome.event:
+            console.detail(f"{outcome.input}: skipped, {outcome.message}")
+        elif outcome.message:
+            console.warn(f"{outcome.input}: {outcome.message}")
+        if outcome.status == "ok":
+            console.detail(f"{outcome.input} -> {outcome.output}: {outcome.spec} ({outcome.seconds:.2f} s)")
+
+    def finish(self, found: Found, spec: str, seconds: float) -> int:
+        """Prints the summary, and returns how many files failed."""
+        counts = self._counts
+        failed = counts["error"] + console.passed_over(found, self._excused, anything_else=bool(counts))
+        is_auto = spec.lower().partition(":")[0].strip() == "auto" and "+" not in spec
+        written = counts["changed"] + counts["unchanged"]
+        fates = [(counts["changed"], "denoised"), (counts["unchanged"], "left alone as clean")]
+        detail = ", ".join(f"{count} {fate}" for count, fate in fates if count and is_auto)
+        console.summary(
+            seconds,
+            (written, f"written ({detail})" if detail else "written"),
+            (counts["would lose"], "left untouched so as to lose nothing"),
+            (counts["skipped"], "skipped"),
+            (failed, "failed"),
+            (found.passed_over, "passed over as hidden or not images"),
+        )
+        if self._axes and is_auto and "along" not in spec.lower():
+            options = " or ".join(f"-f auto:along={axis}" for axis in AXIS_NAMES if axis in self._axes)
+            console.hint(
+                f"Each page was denoised alone. {options} also uses its neighbours, and removes more."
+            )
+        return failed

@@ -1,0 +1,82 @@
+"""Pages that are no ordinary picture, and the ordinary pictures that a page consists of."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.core.image import Array, row_blocks, same_values
+from denoisecli.core.tiles import Tile
+
+BLOCK, BLOCKS_ALONG = 16, 24
+# A mosaic's pattern, over what noise and texture give at the frequencies beside it. Pictures give about 1.
+PATTERN_STANDS_OUT = 5.0
+
+
+def is_two_level(image: Tile) -> bool:
+    data = image.data
+    if len(np.unique(data[:: len(data) // 8 + 1, :: data.shape[1] // 64 + 1])) > 2:
+        return False
+    low, high = data.min(), data.max()
+    return bool(low != high) and all(
+        ((data[rows] == low) | (data[rows] == high)).all() for rows in row_blocks(data)
+    )
+
+
+def is_mosaic(image: Tile) -> bool:
+    """Does a grey page repeat a 2×2 pattern whose two samples on one diagonal agree, as Bayer's greens do?"""
+    height, width, channels = image.data.shape
+    if channels > 1 or min(height, width) < 2 * BLOCK:
+        return False
+    starts = (
+        np.unique(np.linspace(0, side // BLOCK - 1, BLOCKS_ALONG).astype(int)) * BLOCK
+        for side in (height, width)
+    )
+    rows, columns = (start[:, None] + np.arange(BLOCK) for start in starts)
+    blocks = (
+        image.data[rows[:, None, :, None], columns[None, :, None, :], 0]
+        .reshape(-1, BLOCK, BLOCK)
+        .astype(np.float64)
+    )
+    blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
+    if len(blocks) < 4:
+        return False
+    window = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK) ** 2
+    spectra = np.fft.fft2((blocks - blocks.mean(axis=(1, 2), keepdims=True)) * np.outer(window, window))
+
+    def at_the_pattern(offset: int) -> Array:
+        top = BLOCK // 2 + offset
+        return np.array([spectra[:, 0, top], spectra[:, top, 0], spectra[:, top, top]])
+
+    across, down, _ = at_the_pattern(0).real
+    pattern, beside = (np.median(np.square(np.abs(at_the_pattern(offset))).sum(axis=0)) for offset in (0, 2))
+    greens_apart = min(np.median(np.square(across - down)), np.median(np.square(across + down)))
+    return bool(pattern > PATTERN_STANDS_OUT * beside and greens_apart < pattern / 2)
+
+
+class Split(NamedTuple):
+    """Which channels of a page make up each grey or RGB picture. Empty channels and copies make up none."""
+
+    pictures: tuple[tuple[int, ...], ...]
+    copies: tuple[tuple[int, int], ...]  # a channel, and the one that it repeats
+
+    @classmethod
+    def of(cls, image: Tile) -> "Split":
+        planes, distinct, copies = np.moveaxis(image.data, 2, 0), list[int](), []
+        for channel, plane in enumerate(planes):
+            twin = next((other for other in distinct if same_values(plane, planes[other])), None)
+            if twin is not None:
+                copies.append((channel, twin))
+            elif any((plane[rows] != plane[0, 0]).any() for rows in row_blocks(plane)):
+                distinct.append(channel)
+        return cls(
+            (tuple(distinct),) if len(distinct) == 3 else tuple((channel,) for channel in distinct),
+            tuple(copies),
+        )
+
+    def tiles(self, image: Tile) -> list[Tile]:
+        def picture(channels: tuple[int, ...]) -> Tile:
+            own = slice(channels[0], channels[-1] + 1)
+            valid = image.valid if image.valid is None or image.valid.shape[2] == 1 else image.valid[..., own]
+            return image._replace(data=image.data[..., own], valid=valid)
+
+        return [picture(channels) for channels in self.pictures]

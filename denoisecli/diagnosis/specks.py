@@ -1,0 +1,116 @@
+"""Defects that are too few, or too wide, to show as a density of impulses: hot pixels, and dirt on a scan."""
+
+import numpy as np
+
+from denoisecli.core.image import Array, row_blocks
+from denoisecli.core.params import significant
+from denoisecli.core.tiles import Tile, padded
+from denoisecli.diagnosis.framing import typical_step
+from denoisecli.diagnosis.impulses import FEWEST_HITS, Impulses
+from denoisecli.numerics.windows import fold, shifted
+
+# Optics spread even the smallest star so that its neighbours get more than this share of its height.
+SHARPER_THAN_OPTICS = 0.1
+# In typical steps between neighbours: a height that no noise reaches, and the least of a picture's features.
+BEYOND_NOISE, FEATURE = 15, 5
+LARGEST_SPECK = 16  # pixels. Anything larger may be writing
+# Dirt falls at random. A screen's dots keep their distance: their nearest is further than this times chance.
+REGULAR = 1.2
+# With more dirt than this, specks touch each other and the letters, and are better treated as impulses.
+DENSEST_DIRT = 0.04
+
+
+def hot_marks(data: Array, height: float) -> Array:
+    """For a tile with a margin of 1: samples that stand this far above, or below, level surroundings."""
+    ring = shifted(data, 3)
+    centre = ring.pop(4).astype(np.float64)
+    low, high = np.minimum.reduce(ring).astype(np.float64), np.maximum.reduce(ring).astype(np.float64)
+    excess = np.maximum(centre - high, low - centre)
+    return np.asarray((excess > height) & (high - low < np.maximum(SHARPER_THAN_OPTICS * excess, height / 2)))
+
+
+def find_hot_pixels(image: Tile) -> Impulses | None:
+    """Lone samples that exceed their neighbours by more than the whole contrast of the picture."""
+    data = image.data
+    step = int((data.size / 100_000) ** 0.5) | 1
+    values = data[::step, ::step]
+    values = (
+        values if image.valid is None else values[np.broadcast_to(image.valid, data.shape)[::step, ::step]]
+    )
+    if min(data.shape[:2]) < 8 or not values.size:
+        return None
+    low, middle, high = np.quantile(values.astype(np.float64), [0.02, 0.5, 0.98])
+    extent = float(data.max()) - float(data.min())
+    if extent < 2 * (high - low):
+        return None
+    grain = float(np.nanmax([0, *typical_step(image)])) if high > low else 0.0
+    height = significant(max(high - low, BEYOND_NOISE * grain), 3)
+    count, brightest = 0, -np.inf
+    for rows in row_blocks(data) if 0 < height < extent else ():
+        block = padded(data, (slice(rows.start, min(rows.stop, len(data))), slice(0, data.shape[1])), 1)
+        brightest = max(brightest, float(fold(block[1:-1, 1:-1], 2, np.minimum).max(initial=block.min())))
+        if float(block.max()) - float(block.min()) > height:
+            count += int(
+                np.count_nonzero(
+                    hot_marks(block, height) & (True if image.valid is None else image.valid[rows])
+                )
+            )
+    # Where there is nothing else to see, the points are the picture.
+    if not count or brightest - middle < FEATURE * grain:
+        return None
+    return Impulses("hot", count / data.size, height=height)
+
+
+def blots(marked: Array) -> tuple[Array, Array]:
+    """The label of each pixel's connected blot, and each label's size. Label 0 is the rest."""
+    from scipy.ndimage import label
+
+    labels = label(marked, np.ones((3, 3)))[0]
+    return labels, np.bincount(labels.ravel())
+
+
+def ink_of(plane: Array) -> Array:
+    """Of a two-level page: the rarer level."""
+    dark: Array = plane == plane.min()
+    return dark if np.mean(dark[::3, ::3]) <= 0.5 else ~dark
+
+
+def find_specks(image: Tile) -> Impulses | None:
+    """Small blots that are strewn at random over the bare paper of a two-level page."""
+    from scipy import ndimage, spatial
+
+    ink = ink_of(image.data[..., 0])
+    labels, sizes = blots(ink)
+    boxes = ndimage.find_objects(labels)
+    is_small = np.append(False, sizes[1:] <= LARGEST_SPECK)
+    heights = [
+        box[0].stop - box[0].start for box, small in zip(boxes, is_small[1:], strict=True) if not small
+    ]
+    # Dots and commas stay within about half a letter's height of their letters.
+    reach = int(np.clip(np.median(heights or [0]) / 2, 3, 30))
+    bare = ~ndimage.maximum_filter(ink & ~is_small[labels], 2 * reach + 1)
+    bare &= True if image.valid is None else image.valid[..., 0]
+    corners = np.array([(box[0].start, box[1].start) for box in boxes]).reshape(-1, 2)
+    lone = is_small[1:] & bare[tuple(corners.T)]
+    count, area = int(np.count_nonzero(lone)), int(np.count_nonzero(bare))
+    if count < FEWEST_HITS or sizes[1:][lone].sum() > DENSEST_DIRT * area:
+        return None
+    points = corners[is_small[1:]]
+    nearest = spatial.KDTree(points).query(corners[lone][:: count // 2000 + 1], 2)[0][:, 1]
+    if nearest.mean() > REGULAR * 0.5 * (area / count) ** 0.5 + np.sqrt(np.median(sizes[1:][lone])) / 2:
+        return None
+    if not _is_strewn(corners[lone], bare):
+        return None
+    size = int(np.quantile(sizes[1:][lone], 0.9, method="higher"))
+    return Impulses("specks", float(sizes[1:][lone].sum() / area), size=size)
+
+
+def _is_strewn(points: Array, bare: Array) -> bool:
+    """Dirt leaves about as many squares of paper empty as chance does. Stippling and tiny print leave more."""
+    side = max(int((3 * np.count_nonzero(bare) / len(points)) ** 0.5), 2)
+    starts = [np.arange(0, length, side) for length in bare.shape]
+    areas = np.add.reduceat(np.add.reduceat(bare, starts[0], 0, np.int32), starts[1], 1)
+    counts = np.zeros(areas.shape)
+    np.add.at(counts, tuple((points // side).T), 1)
+    chance = np.exp(-areas * len(points) / areas.sum())
+    return bool(np.average(counts == 0, weights=areas) < np.average(chance, weights=areas) + 0.2)

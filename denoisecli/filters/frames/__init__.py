@@ -1,0 +1,1 @@
+"""Filters that make one picture from several frames of a scene."""

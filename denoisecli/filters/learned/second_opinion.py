@@ -1,0 +1,38 @@
+"""BM3D beside the network. It finds repeats that lie beyond the network's view, and its errors are other ones."""
+
+import numpy as np
+
+from denoisecli.core.image import Array
+from denoisecli.diagnosis import gauge
+from denoisecli.filters.bm3d.stages import filter_level_noise
+from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
+from denoisecli.numerics.network import CELL
+from denoisecli.numerics.ramps import enlarged
+
+SHARE = 0.4
+# The radial frequency, in an 8×8 DCT, at which each of the gauge's bands is strongest, from the coarsest.
+BAND_CENTRES = 0.3, 1.3, 3, 6.5, 9
+# Beyond this width the network alone decides: only it knows of clipping, and of broad blotches.
+WIDTH = 4.0
+
+
+def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Array) -> Array:
+    """The network's `noise`, moved towards BM3D's. Both arrays are channels × height × width."""
+    from scipy.ndimage import gaussian_filter
+
+    usual = float(np.sqrt(np.mean(sigma**2)))
+    relative = enlarged(sigma, CELL) / usual
+    bands = np.exp(np.average(traits, axis=(0, 1), weights=sigma**2))
+    finest = np.sqrt(np.mean(bands[[gauge.ACROSS, gauge.DOWN]] ** 2))
+    brightness = [*bands[[gauge.COARSEST, gauge.COARSE, gauge.MIDDLE]], finest, bands[gauge.DIAGONAL]]
+    colour = bands[gauge.COLOUR][[3, 2, 1, 0, 0]]
+    # Grey is three equal channels to the gauge, which makes its brightness √3 times as large.
+    profiles = [brightness, colour, colour] if len(picture) == 3 else [np.divide(brightness, 3**0.5)]
+    deviations = np.array([np.interp(RADIUS, BAND_CENTRES, profile) for profile in profiles])
+    # BM3D wants noise of one strength, so the network's estimate gets its noise back at that strength.
+    basis, estimate = opponent_basis(np.ones(len(picture))), picture - noise
+    levelled = (estimate + noise / relative - estimate.mean(axis=(1, 2), keepdims=True)) / np.float32(usual)
+    removed = levelled - mix(basis.T, filter_level_noise(mix(basis, levelled), deviations))
+    difference = np.clip(removed * usual * relative - noise, -2 * usual * relative, 2 * usual * relative)
+    difference -= gaussian_filter(difference, (0, WIDTH, WIDTH))
+    return np.asarray(noise + SHARE * difference, np.float32)

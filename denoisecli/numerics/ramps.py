@@ -1,0 +1,24 @@
+"""Soft thresholds, so that nothing changes by a jump."""
+
+import numpy as np
+
+from denoisecli.core.image import Array
+
+
+def ramp(value: Array | float, low: float, high: float) -> Array:
+    """0 up to `low` and 1 from `high`, with an S between."""
+    share = np.clip((value - low) / max(high - low, 1e-300), 0, 1)
+    return np.asarray(share * share * (3 - 2 * share))
+
+
+def enlarged(cells: Array, factor: int) -> Array:
+    """A map of cells at every pixel, by linear interpolation along the first two axes."""
+    for axis in (0, 1):
+        last = cells.shape[axis] - 1
+        position = np.clip((np.arange(factor * (last + 1)) + 0.5) / factor - 0.5, 0, last)
+        before = position.astype(int)
+        share = (position - before).astype(np.float32).reshape(-1, *[1] * (cells.ndim - axis - 1))
+        cells = (
+            cells.take(before, axis) * (1 - share) + cells.take(np.minimum(before + 1, last), axis) * share
+        )
+    return cells
