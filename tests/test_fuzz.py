@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from files import RGB, camera_exif, through
 from PIL import Image
 from support import ROOT, random_image
-from test_formats import RGB, camera_exif, through
 
 from denoisecli import DenoiseError, add_noise, denoise
 from denoisecli.bench.baseline import read_baseline
 from denoisecli.bench.config import load_config
-from denoisecli.io.reading import read_image
+from denoisecli.io.reading import read_pages
 
 ROUNDS = int(os.environ.get("DENOISECLI_FUZZ_ROUNDS", 25))
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -76,9 +76,7 @@ def test_images(name):
             assert "internal error" not in str(error) and "\n" not in str(error)
             assert os.listdir() == [name]
         else:
-            shapes = [
-                [page.pixels.shape[:2] for page in read_image(str(path)).pages] for path in (name, output)
-            ]
+            shapes = [[page.pixels.shape[:2] for page in read_pages(str(path))] for path in (name, output)]
             assert shapes[0] == shapes[1]
 
 

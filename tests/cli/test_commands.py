@@ -1,4 +1,4 @@
-"""filter, add-noise, evaluate and list, as users run them."""
+"""`filter` and `add-noise`, as users run them."""
 
 import io
 import json
@@ -16,10 +16,6 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 from support import pixels, psnr, random_image, rows, sample, tree
-
-from denoisecli import denoise
-from denoisecli.batch.executors import processes, threads
-from denoisecli.batch.executors.executor import Executor
 
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 
@@ -176,109 +172,6 @@ def test_wrong_usage_gets_one_line(run, photos, arguments, cause):
     assert not Path("out").exists()
 
 
-def test_evaluate_gates_and_reports(run, photos):
-    run("filter", photos, "-o", "out", "-f", "mean", "--format", "tiff")
-    expected = [psnr(pixels(path), denoise(pixels(path), "mean")) for path in sorted(photos.rglob("*.png"))]
-    result = run("evaluate", photos, "out", "--require", "psnr>=20", "--csv", "a.csv")
-    assert list(rows("a.csv")[0]) == ["reference", "test", "data_range", "psnr", "ssim", "rmse", "mae", "uqi"]
-    assert [float(row["psnr"]) for row in rows("a.csv")] == pytest.approx(expected)
-    assert result.out.splitlines()[-1].split()[:2] == ["mean", f"{np.mean(expected):.3f}"]
-    run(
-        "evaluate",
-        photos,
-        "out",
-        "-m",
-        "ssim",
-        "--require",
-        f"psnr>={min(expected) + 0.01}",
-        "--junit",
-        "a.xml",
-        code=1,
-    )
-    assert len(ElementTree.parse("a.xml").findall(".//failure")) == 1
-    os.rename("out/b.tif", "out/d.tif")
-    result = run("evaluate", photos, "out", "--require", "psnr>=99", "--junit", "a.xml", code=2)
-    assert "b.png: has no partner in out" in result.err and "d.tif: has no partner in photos" in result.err
-    assert len(ElementTree.parse("a.xml").findall(".//error")) == 2
-
-
-def test_infinite_and_empty_scores(run):
-    Image.fromarray(random_image((9, 9))).save("a.png")
-    result = run("evaluate", "a.png", "a.png", "-m", "psnr,ssim", "--csv", "-")
-    assert result.out == "reference,test,data_range,psnr,ssim\na.png,a.png,255,inf,\n"
-    assert "too small for ssim" in result.err
-    [row] = json.loads(run("evaluate", "a.png", "a.png", "--json", "-").out, parse_constant=pytest.fail)
-    assert (row["psnr"], row["ssim"]) == ("inf", None)
-    run("evaluate", "a.png", "a.png", "--require", "ssim>0", code=1)
-
-
-def test_evaluate_warns_of_12_bits_and_nan(run):
-    np.save("deep.npy", random_image((20, 20), "uint16") >> 4)
-    assert "--data-range 4095" in run("evaluate", "deep.npy", "deep.npy").err
-    assert "warning" not in run("evaluate", "deep.npy", "deep.npy", "--data-range", "4095").err
-    np.save("wide.npy", random_image((20, 20), "uint16").astype(np.int32))
-    assert "96 dB too kind" in run("evaluate", "wide.npy", "wide.npy").err
-    np.save("holes.npy", np.where(np.eye(20), np.nan, 0.5))
-    assert "20 NaN or infinite samples are left out" in run("evaluate", "holes.npy", "holes.npy").err
-
-
-def test_diff_marks_exactly_what_differs(run, photos):
-    image = pixels("photos/a.png")
-    image[5, 7] ^= 1
-    Image.fromarray(image).save("a.png")
-    run("evaluate", "photos/a.png", "a.png", "--diff", "where")
-    assert np.argwhere(pixels("where/a.png").any(axis=2)).tolist() == [[5, 7]]
-
-
-def test_help_is_quick_and_has_examples(run):
-    assert "Examples:" in run("-h").out and run("--version").out.startswith("denoisecli ")
-    imported = run("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err
-    assert "numpy" in imported and not any(
-        name in imported for name in ("scipy", "numba", "matplotlib", "skimage")
-    )
-    for command in ("filter", "add-noise", "evaluate", "bench", "estimate", "list"):
-        assert f"  denoisecli {command}" in run(command, "--help").out
-
-
-def test_list(run):
-    assert "size=3, alpha=0.05" in run("list", "filters").out
-    assert "an odd number from 1 to 255" in run("list", "filters", "MMSE").out
-    assert "order-statistics" in run("list", "benches").out
-
-
-def test_completion(run):
-    asked = {
-        "_DENOISECLI_COMPLETE": "bash_complete",
-        "COMP_WORDS": "denoisecli filter -f min+his",
-        "COMP_CWORD": "3",
-    }
-    assert run(env=os.environ | asked).out.split() == ["plain,min+histeq"]
-
-
-def test_plugins(run, photos):
-    Path("site/extra-1.dist-info").mkdir(parents=True)
-    Path("site/extra-1.dist-info/METADATA").write_text("Name: extra\nVersion: 1\n")
-    Path("site/extra-1.dist-info/entry_points.txt").write_text(
-        "[denoisecli.filters]\nshift = extra:SHIFT\nflip = extra:flip\nbroken = missing:x\n"
-    )
-    Path("site/extra.py").write_text(
-        "from denoisecli import Filter, Param\n"
-        "SHIFT = Filter(name='shift', summary='Adds.', params=(Param('by', 'level', 1, 'how much'),),\n"
-        "               apply=lambda tile, by: tile.data + by, margin=lambda values: 0)\n"
-        "def flip(plane):\n    return plane[::-1]\n"
-    )
-    environment = os.environ | {"PYTHONPATH": "site"}
-    listed = run("list", env=environment)
-    assert "Adds." in listed.out and listed.err.count("warning") == 1 and "'broken'" in listed.err
-    assert (
-        run("filter", photos, "-o", "out", "-f", "shift:by=200+flip", env=environment).err.count("warning")
-        == 1
-    )
-    np.testing.assert_array_equal(pixels("out/a.png"), np.minimum(pixels("photos/a.png") + 200.0, 255)[::-1])
-    run("bench", "--images", photos, "-f", "shift", "-o", "results", env=environment)
-    assert {row["filter"] for row in rows("results/metrics.csv")} == {"none", "shift"}
-
-
 def test_compiled_filters_work_with_nowhere_to_cache(run, photos):
     environment = os.environ | {
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
@@ -286,34 +179,3 @@ def test_compiled_filters_work_with_nowhere_to_cache(run, photos):
     }
     run("filter", "photos/a.png", "-o", "a.png", "-f", "median:size=7", env=environment)
     np.testing.assert_array_equal(pixels("a.png"), ndimage.median_filter(pixels("photos/a.png"), 7))
-
-
-def test_large_images_are_in_memory_one_at_a_time(monkeypatch):
-    monkeypatch.setattr(threads, "SAMPLES_PER_CORE", 100)
-    inside, seen = [], []
-
-    def work(samples, worker):
-        worker.reserve(samples)
-        inside.append(samples)
-        np.sort(np.random.default_rng(0).random(200_000))
-        seen.append(list(inside))
-        inside.remove(samples)
-        return samples
-
-    sizes = [500, 30, 250, 250, 40, 900, 20, 250]
-    assert list(Executor(3).run(work, sizes)) == sizes
-    assert all(len(together) == 1 or sum(together) <= 300 for together in seen)
-
-
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_processes_hand_large_images_back(monkeypatch):
-    monkeypatch.setattr(processes, "sample_budget", lambda jobs: 200)
-
-    def work(samples, worker):
-        worker.reserve(samples)
-        return samples, os.getpid()
-
-    sizes = [1, *[5, 101] * 10]
-    assert [(size, pid == os.getpid()) for size, pid in Executor(2).run(work, sizes)] == [
-        (s, s != 5) for s in sizes
-    ]

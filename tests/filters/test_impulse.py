@@ -1,0 +1,33 @@
+"""Impulses go, and nothing else changes."""
+
+import numpy as np
+from pictures import GREY
+from scipy import ndimage
+from skimage import restoration
+from support import psnr
+
+from denoisecli import add_noise, denoise
+
+
+def test_impulse_beats_biharmonic_inpainting_and_touches_nothing_else():
+    noisy = add_noise(GREY, "salt-pepper:amount=0.5")
+    extreme = np.isin(noisy, (0, 255))
+    result = denoise(noisy, "impulse")
+    np.testing.assert_array_equal(result[~extreme], noisy[~extreme])
+    assert psnr(GREY, result) > psnr(GREY, 255 * restoration.inpaint_biharmonic(noisy, extreme))
+
+
+def test_impulse_keeps_true_black_and_white():
+    clean = GREY.copy()
+    clean[:80, :80], clean[-80:, -80:] = 255, 0
+    result = denoise(add_noise(clean, "salt-pepper:amount=0.2"), "impulse")
+    assert result[:76, :76].min() >= 250 and result[-76:, -76:].max() <= 5
+
+
+def test_impulse_mends_a_few_hot_and_dead_pixels():
+    clean = ndimage.gaussian_filter(GREY, 2).astype(np.uint16) * 100 + 9000
+    noisy = clean.copy()
+    noisy[10, 10], noisy[100, 30], noisy[200, 220] = 60000, 51000, 0
+    result = denoise(noisy, "impulse")
+    assert np.count_nonzero(result != noisy) == 3
+    assert np.abs(result.astype(int) - clean).max() < 500
