@@ -36,7 +36,8 @@ def masked(page: Page, nodata: float | None = None) -> Page:
     if page.is_float and not (np.isfinite(pixels.min()) and np.isfinite(pixels.max())):
         masks.append(np.isfinite(pixels))
     if page.alpha is not None and not page.alpha.all():
-        masks.append(page.alpha != 0)
+        glows = page.premultiplied and page.is_float  # a renderer's light can be seen, yet hide nothing
+        masks.append((page.alpha != 0) | (glows and (pixels != 0).any(axis=2, keepdims=True)))
     masks = [mask for mask in masks if not mask.all()]
     valid = masks[0] if masks else None
     for mask in masks[1:]:
@@ -103,7 +104,8 @@ def _keep_within_alpha(page: Page, alpha: Array, result: Array) -> None:
     for rows in row_blocks(result):
         ceiling = alpha[rows]
         if page.is_float:  # light beyond white, and glows, exceed their alpha by design
-            ceiling = np.where(ceiling < 1, np.fmax(ceiling, page.pixels[rows]), np.inf).astype(result.dtype)
+            was_within = (ceiling > 0) & (ceiling < 1) & (page.pixels[rows] <= ceiling)
+            ceiling = np.where(was_within, ceiling, np.inf).astype(result.dtype)
         np.minimum(result[rows], ceiling, out=result[rows])
 
 

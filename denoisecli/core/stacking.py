@@ -60,8 +60,8 @@ def merge_frames(frames: Pages, step: Step[Filter], setting: Setting) -> tuple[P
             target[top : top + rows, :, channel] = merged[top - start :][:rows]
             if anywhere is not None:
                 seen[top : top + rows, :, channel] = anywhere[top - start :][:rows]
-    if first.alpha is not None:  # the result has the first frame's alpha
-        seen &= first.alpha != 0
+    if first.alpha is not None and first.valid is not None:  # the result has the first frame's alpha
+        seen &= (first.alpha != 0) | first.valid
     if first.valid is not None:  # a hole that other frames fill needs a value to step back towards
         first = first.with_pixels(
             np.where(seen & ~first.valid, target + (target == first.nodata), first.pixels)

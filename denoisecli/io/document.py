@@ -29,6 +29,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     durations: Sequence[float] | None = None  # milliseconds for each page of an animation
     plays: int = 0  # 0 is for ever
+    colour: tuple[int, int] | None = None  # H.273's primaries and curve, where no profile can say them
     shape: tuple[int, ...] = ()  # of the array that the pages form
 
 
@@ -66,8 +67,8 @@ class Document(ABC):
         return bool(self.metadata.exif)
 
     @property
-    def is_deep_or_transparent(self) -> bool:
-        """For a format that is only read: is JPEG, or PNG, too poor a stand-in?"""
+    def needs_richer_stand_in(self) -> bool:
+        """For a format that is only read: would its first stand-in, such as JPEG, lose depth or alpha?"""
         return False
 
 

@@ -10,6 +10,7 @@ from denoisecli.io.document import Codec
 
 BYTE = ("uint8",)
 BYTE_OR_WORD = ("uint8", "uint16")
+FLOATS = ("float16", "float32")
 PROFILES = ("ICC", "EXIF", "XMP")
 EVERYTHING = (*PROFILES, "resolution")
 
@@ -52,12 +53,28 @@ class Format(NamedTuple):
         return f"install the extra '{self.extra}', as in pip install '.[{self.extra}]'"
 
 
+def _only_read(name: str, extensions: str, magic: bytes, by_name: bool = False) -> Format:
+    return Format(
+        name,
+        tuple(extensions.split()),
+        magic,
+        "other",
+        optional=True,
+        stand_ins=("png", "tiff"),
+        by_name=by_name,
+    )
+
+
+_RAW_EXTENSIONS = tuple(
+    f".{name}"
+    for name in "dng nef nrw cr2 cr3 crw arw sr2 srf raf orf rw2 rwl pef srw 3fr erf kdc dcr mrw mef iiq".split()  # noqa: SIM905
+)
 _ALL_MODELS = ("grey", "rgb", "cmyk", "lab", "channels")
 _TIFF = rb"II[*+]\x00|MM\x00[*+]"
 # fmt: off
 _LIST = (
     Format("png", (".png", ".apng"), rb"\x89PNG", "png", BYTE_OR_WORD, "straight", pages="animation",
-           carries=EVERYTHING),
+           carries=(*EVERYTHING, "colour description")),
     Format("jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), rb"\xff\xd8\xff", "jpeg", models=_ALL_MODELS[:3],
            carries=EVERYTHING, exact=False, longest_side=65500),
     Format("tiff", (".tif", ".tiff", ".btf"), _TIFF, "tiff", None, "either", _ALL_MODELS, "any",
@@ -71,6 +88,31 @@ _LIST = (
     Format("ppm", (".ppm", ".pnm"), rb"P[36]\s", "pnm", BYTE_OR_WORD, white="any value"),
     Format("npy", (".npy",), rb"\x93NUMPY", "npy", None, "straight", ("grey", "rgb", "channels"), "alike",
            ("shape",), "any value"),
+    Format("avif", (".avif",), rb"....ftyp(avi[fs]|(mif1|msf1|miaf)(....){1,8}avi[fs])", "avif", BYTE_OR_WORD,
+           "straight", carries=(*PROFILES, "colour description"), white="any bits", exact=False,
+           longest_side=65535, optional=True),
+    Format("jxl", (".jxl",), rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "jxl", (*BYTE_OR_WORD, *FLOATS), "either",
+           carries=PROFILES, white="any bits", exact=False, optional=True),
+    Format("fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "fits", None, models=("grey", "rgb", "channels"),
+           pages="alike", carries=("shape", "no-data value"), optional=True, extra="science", library="astropy"),
+    Format("exr", (".exr",), rb"v/1\x01", "exr", FLOATS, "premultiplied", pages="any", optional=True,
+           extra="science", library="OpenEXR"),
+    Format("heif", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", optional=True,
+           extra="photo", library="pi_heif", stand_ins=("jpeg", "png")),
+    Format("raw", _RAW_EXTENSIONS, _TIFF + rb"|IIR[OS]|MMOR|IIU\x00|FUJIFILM|....ftypcrx |II.{4}HEAPCCDR|\x00MRM|FOVb",
+           "raw", optional=True, extra="photo", library="rawpy", stand_ins=("tiff",), by_name=True),
+    _only_read("jp2", ".jp2 .j2k .j2c .jpc .jpf .jpx", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"),
+    _only_read("psd", ".psd", rb"8BPS"),
+    _only_read("qoi", ".qoi", rb"qoif"),
+    _only_read("dds", ".dds", rb"DDS "),
+    _only_read("sgi", ".sgi .rgb .rgba .bw", rb"\x01\xda[\x00\x01][\x01\x02]"),
+    _only_read("sun", ".ras", rb"\x59\xa6\x6a\x95"),
+    _only_read("pfm", ".pfm", rb"Pf\s"),
+    _only_read("xpm", ".xpm", rb"/\* XPM"),
+    _only_read("xbm", ".xbm", rb"\s*#define", by_name=True),
+    _only_read("tga", ".tga", rb".[\x00\x01][\x01\x02\x03\x09\x0a\x0b]", by_name=True),
+    _only_read("pcx", ".pcx", rb"\x0a[\x00\x02\x03\5]", by_name=True),
+    _only_read("ico", ".ico", rb"\x00\x00\x01\x00", by_name=True),
 )
 # fmt: on
 FORMATS = {entry.name: entry for entry in _LIST}
@@ -85,8 +127,10 @@ def format_of_name(path: str) -> Format | None:
 
 def format_of_content(head: bytes, path: str = "") -> Format | None:
     """The name counts only where the content leaves it open."""
-    matching = [entry for entry in _LIST if re.match(entry.magic, head, re.DOTALL)]
-    sure, named = next((entry for entry in matching if not entry.by_name), None), format_of_name(path)
-    if named and named.by_name and named in matching and (sure is None or sure.magic in named.magic):
-        return named
+    sure = next(
+        (entry for entry in _LIST if not entry.by_name and re.match(entry.magic, head, re.DOTALL)), None
+    )
+    named = format_of_name(path)
+    if named and named.by_name and (sure is None or sure.magic in named.magic):
+        return named if re.match(named.magic, head, re.DOTALL) else sure
     return sure

@@ -57,13 +57,8 @@ class Image:
         return masked(page, self._options.nodata)
 
     def developed(self, pages: Pages) -> Pages:
-        pictures = self.document.developed(pages)
-
-        def make(index: int) -> Page:
-            with _explained(self.format, self.path):
-                return pictures[index]
-
-        return pages if pictures is pages else Pages(pictures.outlines, make)
+        with _explained(self.format, self.path):
+            return self.document.developed(pages)
 
     def displayed(self) -> Pages:
         """As a viewer shows it: the right way up, and without thumbnails."""
@@ -72,7 +67,7 @@ class Image:
     @property
     def default_output(self) -> Format:
         names = self.format.stand_ins or (self.format.name,)
-        return FORMATS[names[-1] if self.document.is_deep_or_transparent else names[0]]
+        return FORMATS[names[-1] if self.document.needs_richer_stand_in else names[0]]
 
     @property
     def samples_held(self) -> int:

@@ -14,7 +14,13 @@ from denoisecli.core.spool import put_aside
 from denoisecli.io.atomic import atomic_write, spooled_into
 from denoisecli.io.conversion import DEPTHS, WriteOptions, check_count, fitted
 from denoisecli.io.document import Metadata, Output
-from denoisecli.io.exif import has_thumbnail, orientation_and_dpi, without_thumbnail
+from denoisecli.io.exif import (
+    has_thumbnail,
+    orientation_and_dpi,
+    with_orientation,
+    without_thumbnail,
+    xmp_upright,
+)
 from denoisecli.io.formats import Format
 from denoisecli.io.ledger import Ledger, listed
 from denoisecli.io.orientation import displayed
@@ -139,6 +145,7 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
         "EXIF": metadata.exif,
         "XMP": metadata.xmp,
         "resolution": metadata.dpi not in (None, exif_dpi),
+        "colour description": metadata.colour,
         "shape": len(metadata.shape) > 1,
     }
     for name in present:
@@ -151,7 +158,8 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
     if metadata.orientation != exif_orientation:  # without the tag, only turned pixels display the same
         pictures = displayed(pictures, metadata.orientation)
         metadata.dpi = metadata.dpi[::-1] if metadata.dpi and metadata.orientation >= 5 else metadata.dpi
-        metadata.orientation = 1
+        metadata.orientation, metadata.exif = 1, with_orientation(metadata.exif, 1)
+        metadata.xmp = xmp_upright(metadata.xmp)
     return pictures
 
 

@@ -115,6 +115,10 @@ def chunks_of(metadata: Metadata) -> Iterator[bytes]:
         yield pack(
             b"pHYs", struct.pack(">IIB", *(round(value * INCHES_PER_METRE) for value in metadata.dpi), 1)
         )
+    if metadata.colour:
+        yield pack(
+            b"cICP", bytes([*(number & 255 for number in metadata.colour), 0, 1])
+        )  # RGB, of the full range
     if metadata.exif:
         yield pack(b"eXIf", metadata.exif)
     if metadata.xmp:

@@ -1,0 +1,178 @@
+"""OpenEXR. Each layer of colour is a page. Depth, normals, IDs and attributes are kept as they are."""
+
+import io
+import struct
+from typing import BinaryIO
+
+import numpy as np
+import OpenEXR
+
+from denoisecli.core.axes import Outline, Place
+from denoisecli.core.errors import DenoiseError
+from denoisecli.core.image import Array, Page, store, type_limits
+from denoisecli.io.codecs.exr import chroma
+from denoisecli.io.codecs.exr.structure import (
+    account_chunks,
+    channels_of,
+    colour_layers,
+    read_headers,
+    value_of,
+)
+from denoisecli.io.content import Content
+from denoisecli.io.document import Document, Output
+
+# What every file has, and says nothing of the picture as long as the two windows agree.
+STRUCTURAL = {
+    "channels",
+    "compression",
+    "dataWindow",
+    "displayWindow",
+    "lineOrder",
+    "tiles",
+    "type",
+    "chunkCount",
+}
+STRUCTURAL |= {
+    "pixelAspectRatio",
+    "screenWindowCenter",
+    "screenWindowWidth",
+    "name",
+    "version",
+    "dwaCompressionLevel",
+}
+LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
+PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
+
+
+class ExrDocument(Document):
+    def __init__(self, content: Content) -> None:
+        super().__init__(content)
+        self.headers, table = read_headers(content)
+        self.layers = [
+            layer for part, header in enumerate(self.headers) for layer in colour_layers(part, header)
+        ]
+        if not self.layers:
+            raise DenoiseError("the EXR has no layer of colour")
+        self.outlines = [
+            Outline(layer.height, layer.width, len(layer.colours), Place(position=index), index)
+            for index, layer in enumerate(self.layers)
+        ]
+        self.trailer = self.ledger.trailer(content, account_chunks(content, self.headers, table, self.ledger))
+        self._parts: list[OpenEXR.Part] = []
+        self._account()
+
+    def _account(self) -> None:
+        used = {(layer.part, name) for layer in self.layers for name in (*layer.colours, layer.alpha)}
+        for part, header in enumerate(self.headers):
+            for name in (name for name in channels_of(header) if (part, name) not in used):
+                self.ledger.kept(f"channel {name}")
+            for name in header.keys() - STRUCTURAL:
+                self.ledger.kept(f"attribute {name}")
+            if header["dataWindow"] != header["displayWindow"] or any(value_of(header, "dataWindow")[:8]):
+                self.ledger.kept("data window")
+            if value_of(header, "pixelAspectRatio") != struct.pack("<f", 1):
+                self.ledger.kept("pixel aspect ratio")
+            if any(mode & 15 for mode in value_of(header, "tiles")[8:]):
+                self.ledger.lost("its smaller levels (mipmaps)")
+        self.ledger.own = dict.fromkeys(sorted(self.ledger.own))
+        if len(self.layers) > 1:
+            self.ledger.kept("the names of its layers")
+
+    @property
+    def has_previews(self) -> bool:
+        return any("preview" in header for header in self.headers)
+
+    @property
+    def parts(self) -> list[OpenEXR.Part]:
+        if not self._parts:
+            for header in self.headers:
+                left, top, right, bottom = struct.unpack("<4i", value_of(header, "dataWindow"))
+                if (right - left + 1) * (bottom - top + 1) * len(
+                    channels_of(header)
+                ) > PIXELS_IN_A_BYTE * len(self.content) + 10**6:
+                    raise DenoiseError("the EXR is too short for the size that it claims")
+            stream = io.BytesIO(self.content[:])
+            self._parts = OpenEXR.File(stream, separate_channels=True, num_threads=0).parts
+        if len(self._parts) != len(self.headers) or not all(part.channels for part in self._parts):
+            raise DenoiseError("the EXR's pixels are damaged")
+        return self._parts
+
+    def weights(self, part: int) -> Array:
+        given = value_of(self.headers[part], "chromaticities")
+        return chroma.luminance_weights(struct.unpack("<8f", given) if given else chroma.REC709)
+
+    def page(self, index: int) -> Page:
+        layer = self.layers[index]
+        channels = self.parts[layer.part].channels
+        planes = [channels[name].pixels for name in layer.colours]
+        pixels = (
+            chroma.to_rgb(*planes, self.weights(layer.part))
+            if layer.is_luminance_chroma
+            else np.dstack(planes)
+        )  # type: ignore[call-arg]
+        alpha = channels[layer.alpha].pixels[..., None].astype(pixels.dtype) if layer.alpha else None
+        return Page(pixels, "rgb" if pixels.shape[2] == 3 else "grey", alpha, premultiplied=alpha is not None)
+
+
+describe = ExrDocument
+
+
+def _new_part(page: Page, number: int, count: int) -> OpenEXR.Part:
+    planes = dict(zip("RGB" if page.model == "rgb" else "Y", np.moveaxis(page.pixels, 2, 0), strict=True))
+    planes |= {} if page.alpha is None else {"A": page.alpha[..., 0]}
+    header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    channels = {name: np.ascontiguousarray(plane) for name, plane in planes.items()}
+    return OpenEXR.Part(header, channels, f"page{number + 1}" if count > 1 else "")
+
+
+def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
+    planes = [{name: channel.pixels for name, channel in part.channels.items()} for part in source.parts]
+    for outline, page in zip(output.pages.outlines, output.pages, strict=True):
+        layer = source.layers[outline.origin]
+        own, values = planes[layer.part], list(np.moveaxis(page.pixels, 2, 0))
+        if layer.is_luminance_chroma:
+            values = list(
+                chroma.from_rgb(page.pixels, own[layer.colours[1]].shape, source.weights(layer.part))
+            )
+        for name, plane in zip(layer.colours, values, strict=True):
+            own[name] = np.empty(plane.shape, page.pixels.dtype if output.converted else own[name].dtype)
+            store(plane, own[name], type_limits(own[name].dtype))
+        if layer.alpha and page.alpha is None:
+            del own[layer.alpha]
+    parts = []
+    for old, raw, own in zip(source.parts, source.headers, planes, strict=True):
+        header = {name: value for name, value in old.header.items() if name not in ("channels", "chunkCount")}
+        if value_of(raw, "compression")[0] > LAST_LOSSLESS:  # it would change the other channels too
+            header["compression"] = OpenEXR.ZIP_COMPRESSION
+        if "tiles" in header:
+            header["tiles"].mode = OpenEXR.ONE_LEVEL
+        if output.looks_different and header.pop("preview", None) is not None:
+            output.ledger.stale("preview")
+        channels = {
+            name: OpenEXR.Channel(name, own[name], channel.xSampling, channel.ySampling, channel.pLinear)
+            for name, channel in old.channels.items()
+            if name in own
+        }
+        parts.append(OpenEXR.Part(header, channels, old.name()))
+    return parts
+
+
+def write(output: Output, file: BinaryIO) -> None:
+    source = output.source if isinstance(output.source, ExrDocument) else None
+    pages, buffer = output.pages, io.BytesIO()
+    parts = (
+        _changed_parts(source, output)
+        if source
+        else [_new_part(page, n, len(pages)) for n, page in enumerate(pages)]
+    )
+    try:
+        OpenEXR.File(parts, num_threads=0).write(buffer)
+    except (RuntimeError, ValueError) as error:
+        raise DenoiseError(f"OpenEXR cannot write it ({' '.join(str(error).split())[:200]})") from error
+    file.write(buffer.getbuffer())
+    if source:
+        file.writelines(source.content.pieces(*source.trailer))
+        for old, new in zip(source.headers, read_headers(Content(buffer))[0], strict=True):
+            for name in sorted(old.keys() - STRUCTURAL - output.ledger.outdated.keys()):
+                if new.get(name) != old[name]:
+                    output.ledger.lost(f"attribute {name}")

@@ -1,0 +1,126 @@
+"""An OpenEXR file's headers and chunk table. The library prints its complaints, so damage is found here first."""
+
+import re
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from denoisecli.core.errors import DenoiseError
+from denoisecli.io.content import Content
+from denoisecli.io.ledger import Ledger
+
+TILED, DEEP, MULTIPART = 0x200, 0x800, 0x1000
+INTEGERS = 0  # a channel's type
+LONGEST_NAME = 256
+# Layers that have channels called R, G and B, and are no colour.
+NOT_COLOUR = re.compile(
+    r"(?i)crypto|normal|depth|position|velocity|motion|vector|disparity|matte|mask|index|variance|sample"
+    r"|(^|[._ ])(n|nw|ns|ng|p|pw|pref|z|uv|st|mv|id|ids|pos)($|[._ ])|(object|material|instance)_?id"
+)
+SPELLINGS = ("R", "G", "B"), ("r", "g", "b"), ("red", "green", "blue"), ("Y", "RY", "BY"), ("Y",)
+Header = dict[str, bytes]  # each attribute's type and value
+
+
+class Layer(NamedTuple):
+    part: int
+    colours: tuple[str, ...]
+    alpha: str | None
+    height: int
+    width: int
+
+    @property
+    def is_luminance_chroma(self) -> bool:
+        return self.colours[-1].endswith("BY")
+
+
+def _name(content: Content | bytes, place: int) -> tuple[str, int]:
+    name, found, _ = content[place : place + LONGEST_NAME].partition(b"\0")
+    if not found:
+        raise DenoiseError("the EXR is truncated")
+    return name.decode(errors="replace"), place + len(name) + 1
+
+
+def read_headers(content: Content) -> tuple[list[Header], int]:
+    """Of every part, and where they end."""
+    flags, place, headers = int.from_bytes(content[4:8], "little"), 8, list[Header]()
+    while not headers or flags & MULTIPART:
+        header: Header = {}
+        while (entry := _name(content, place))[0]:
+            kind, place = _name(content, entry[1])
+            length = int.from_bytes(content[place : place + 4], "little")
+            header[entry[0]] = kind.encode() + b"\0" + content[place + 4 : place + 4 + length]
+            place += 4 + length
+        place += 1
+        if not header:
+            break
+        headers.append(header)
+    if flags & DEEP:
+        raise DenoiseError("deep EXR files are not supported")
+    return headers, place
+
+
+def value_of(header: Header, name: str) -> bytes:
+    return header.get(name, b"").partition(b"\0")[2]
+
+
+def channels_of(header: Header) -> dict[str, tuple[int, int, int]]:
+    """Each one's type, and its sampling across and down."""
+    listing, place, found = value_of(header, "channels"), 0, {}
+    while (entry := _name(listing, place))[0]:
+        found[entry[0]], place = struct.unpack_from("<i4xii", listing, entry[1]), entry[1] + 16
+    return found
+
+
+def colour_layers(part: int, header: Header) -> list[Layer]:
+    """The main one first."""
+    left, top, right, bottom = struct.unpack("<4i", value_of(header, "dataWindow"))
+    channels, layers = channels_of(header), []
+    for prefix in sorted({name[: name.rfind(".") + 1] for name in channels}):
+        if (
+            NOT_COLOUR.search(f"{value_of(header, 'name').decode(errors='replace')} {prefix}")
+            or f"{prefix}X" in channels
+        ):
+            continue
+        spelt = (tuple(prefix + letter for letter in letters) for letters in SPELLINGS)
+        colours = next((names for names in spelt if all(name in channels for name in names)), ())
+        alpha = next(
+            (
+                prefix + name
+                for name in ("A", "a", "alpha")
+                if channels.get(prefix + name, (0,))[1:] == (1, 1)
+            ),
+            None,
+        )
+        layer = Layer(part, colours, alpha, bottom - top + 1, right - left + 1)
+        full_size = colours[:1] if colours and layer.is_luminance_chroma else colours
+        if colours and all(
+            channels[name][0] != INTEGERS and channels[name][1:] == (1, 1) for name in full_size
+        ):
+            layers.append(layer)
+    return layers
+
+
+def account_chunks(content: Content, headers: list[Header], table: int, ledger: Ledger) -> int:
+    """Returns where the last one ends."""
+    multipart, place, first, end = (
+        len(headers) > 1 or int.from_bytes(content[4:8], "little") & MULTIPART,
+        table,
+        len(content),
+        0,
+    )
+    while place < first:
+        (offset,) = struct.unpack("<Q", content[place : place + 8].ljust(8, b"\xff"))
+        part = int.from_bytes(content[offset : offset + 4], "little") if multipart else 0
+        if offset < place + 8 or offset >= len(content) or part >= len(headers):
+            raise DenoiseError("the EXR is truncated")
+        start = offset + 4 * bool(multipart) + (16 if "tiles" in headers[part] else 4)
+        stop = start + 4 + int(np.frombuffer(content[start : start + 4].ljust(4, b"\0"), "<u4")[0])
+        if stop > len(content):
+            raise DenoiseError("the EXR is truncated")
+        ledger.rebuilt((offset, stop))
+        place, first, end = place + 8, min(first, offset), max(end, stop)
+    ledger.rebuilt((0, place))
+    if not end:
+        raise DenoiseError("the EXR is truncated")
+    return end

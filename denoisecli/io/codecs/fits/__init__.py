@@ -1,0 +1,6 @@
+"""FITS. astropy parses the cards, and codes compressed tiles; plain planes are read and written one by one."""
+
+from denoisecli.io.codecs.fits.reading import FitsDocument as describe
+from denoisecli.io.codecs.fits.writing import write
+
+__all__ = ["describe", "write"]

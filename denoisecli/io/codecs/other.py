@@ -1,0 +1,111 @@
+"""Still pictures that are only read, through imageio's Pillow plugin: TGA, JPEG 2000, PCX and the like."""
+
+import io
+import struct
+
+import numpy as np
+from PIL import Image
+
+from denoisecli.core.axes import Outline
+from denoisecli.core.errors import DenoiseError
+from denoisecli.core.image import Array, Page
+from denoisecli.io.codecs.common.boxes import boxes
+from denoisecli.io.codecs.common.palette import simplified
+from denoisecli.io.codecs.common.pillow import decode, unlimited
+from denoisecli.io.content import Content
+from denoisecli.io.document import Document
+from denoisecli.io.exif import PREFIX, orientation_and_dpi
+from denoisecli.io.formats import format_of_content
+from denoisecli.io.ledger import legible
+
+PILLOW_NAMES = {"jp2": "JPEG2000", "pfm": "PPM"}
+# Of what Pillow reports, these say only how the pixels are coded.
+CODING = {
+    "compression",
+    "orientation",
+    "transparency",
+    "scale",
+    "icc_profile",
+    "exif",
+    "xmp",
+    "dpi",
+    "sizes",
+    "gamma",
+}
+JP2_BOXES = (b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"rreq", b"free")
+TGA_FOOTER = b"TRUEVISION-XFILE.\0"
+CODESTREAM = b"\xff\x4f\xff\x51"
+PIXELS_IN_A_BYTE = 20_000
+
+
+class OtherDocument(Document):
+    def __init__(self, content: Content) -> None:
+        super().__init__(content)
+        kind = format_of_content(content[:64], content.name)
+        assert kind
+        self._name = kind.name.upper()
+        with unlimited():
+            image = Image.open(io.BytesIO(content[:]), formats=[PILLOW_NAMES.get(kind.name, self._name)])
+        info, self._mode, self._is_keyed = image.info, image.mode, "transparency" in image.info
+        self.outlines = [Outline(image.height, image.width, len(image.getbands()))]
+        metadata = self.metadata
+        metadata.icc, metadata.xmp = info.get("icc_profile"), info.get("xmp")
+        metadata.exif = info.get("exif", b"").removeprefix(PREFIX) or None
+        metadata.orientation, metadata.dpi = orientation_and_dpi(metadata.exif)
+        if min(info.get("dpi", (0, 0))) > 0:
+            metadata.dpi = float(info["dpi"][0]), float(info["dpi"][1])
+        self.ledger.rebuilt((0, len(content)))
+        for key in info.keys() - CODING:
+            self.ledger.kept(str(key).replace("_", " "))
+        if self._name == "PSD" or len(info.get("sizes", ())) > 1:
+            self.ledger.kept("layers and resources" if self._name == "PSD" else "its smaller sizes")
+        if content[-len(TGA_FOOTER) :] == TGA_FOOTER and any(content[-26:-18]):
+            self.ledger.kept("extension area")
+        self._bits, self._is_signed = self._read_jp2() if self._name == "JP2" else (8, False)
+        if str(getattr(image, "pixel_format", "")).startswith("BC6"):
+            raise DenoiseError("DDS of floats is not supported: Pillow would cut it to 8 bits")
+
+    def _read_jp2(self) -> tuple[int, bool]:
+        content, start = self.content, 0
+        for box in () if content[:4] == CODESTREAM else boxes(content):
+            start = box.body if box.name == b"jp2c" else start
+            if box.name not in JP2_BOXES:
+                self.ledger.kept(f"box {legible(box.name)}")
+            for inner in boxes(content, box.body, box.stop) if box.name == b"jp2h" else ():
+                if inner.name == b"colr" and (body := inner.read(content))[0] > 1:
+                    self.metadata.icc = body[3:]
+        (depth,) = struct.unpack("B", content[start + 42 : start + 43])
+        return (depth & 0x7F) + 1, depth > 0x7F
+
+    @property
+    def needs_richer_stand_in(self) -> bool:
+        return self._mode in ("F", "I", "CMYK", "LAB") or self._bits > 16 or self._is_signed
+
+    def page(self, index: int) -> Page:
+        if self.outlines[0].pixels > PIXELS_IN_A_BYTE * len(self.content) + 10**7:
+            raise DenoiseError(f"the {self._name} is too short for the size that it claims")
+        if self._bits > 8 or self._is_signed:  # Pillow cuts colour to 8 bits
+            import imagecodecs
+
+            array = imagecodecs.jpeg2k_decode(self.content[:], numthreads=1)
+            narrow = not self._is_signed and self._bits < 8 * array.itemsize
+            return Page.from_array(array, peak=2**self._bits - 1 if narrow else None)
+        if self._name == "SGI" and self.content[3:4] == b"\2":
+            return Page.from_array(self._deep_sgi())
+        if self._mode == "LAB":
+            raise DenoiseError("Lab is not supported in this format; save it as TIFF")
+        indexed = self._mode in ("1", "P", "PA")
+        array = decode(self.content[:], self._name, "RGBA" if indexed or self._is_keyed else None)
+        return simplified(Page.from_array(array, "cmyk" if self._mode == "CMYK" else None), indexed, indexed)
+
+    def _deep_sgi(self) -> Array:
+        """Pillow cuts these to 8 bits too. They are planes of rows from the bottom up."""
+        outline = self.outlines[0]
+        if self.content[2:3] != b"\0":
+            raise DenoiseError("16-bit SGI with run lengths is not supported")
+        planes = np.empty((outline.channels, outline.height, outline.width), ">u2")
+        self.content.fill(planes, 512)
+        return np.moveaxis(planes, 0, 2)[::-1]
+
+
+describe = OtherDocument
