@@ -8,7 +8,7 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.numerics.network import FAR
 from training import camera, editing, grain, scenes
-from training.draws import Rng, blur, chance, log_uniform, luma, pick, quantized, rms
+from training.draws import Rng, blur, chance, log_uniform, luma, normal, pick, quantized, rms
 from training.editing import Pair
 from training.photos import Photos
 
@@ -36,7 +36,17 @@ EVERYDAY: dict[str, float] = {
 }
 EVERYDAY |= {"halftone": 0.7}
 MEASURED: dict[str, float] = {"photo": 40, "cells": 46, "stars": 8, "terrain": 3, "woven": 2, "page": 1}
-NOISY_KINDS = {"white": 36, "edited": 11, "correlated": 6, "raw": 11, "camera": 20, "linear": 3, "photons": 10, "speckle": 3}
+NOISY_KINDS = {
+    "white": 36,
+    "edited": 11,
+    "correlated": 6,
+    "raw": 11,
+    "camera": 20,
+    "linear": 3,
+    "depth": 2.5,
+    "photons": 10,
+    "speckle": 3,
+}
 
 
 def scene(rng: Rng, photos: Photos, side: int, shares: dict[str, float], zoom: float | None = None) -> Array:
@@ -133,6 +143,11 @@ def _linear(rng: Rng, photos: Photos, side: int) -> Example:
     return Example(shot.linear(shot.clean), shot.linear(shot.noisy), "photons", -FAR, FAR)
 
 
+def _depth(rng: Rng, photos: Photos, side: int) -> Example:
+    clean = scenes.depth_detail(rng, side) * np.float32(log_uniform(rng, 0.1, 1.5))
+    return Example(clean, clean + np.float32(0.08) * normal(rng, clean.shape), "white", -FAR, FAR)
+
+
 def _measured(rng: Rng, clean: Array, noisy: Array, kind: str) -> Example:
     if chance(rng, 0.45) and np.mean(noisy < -0.004) < 0.05:  # or clipping would move the mean
         return _stored((clean, noisy), kind)
@@ -194,6 +209,7 @@ MAKERS = {
     "raw": _raw,
     "camera": _camera,
     "linear": _linear,
+    "depth": _depth,
     "photons": _photons,
     "speckle": _speckle,
 }

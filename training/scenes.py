@@ -179,3 +179,30 @@ def stars(rng: Rng, side: int) -> Array:
     tint = 1 + 0.15 * blur(normal(rng, (side, side, 3)), 1)
     glow = blur(points * tint, width) + 0.1 * blur(points, 3 * width)
     return np.minimum(glow + sky * (0.5 + rng.random() * terrain(rng, side)), 1).astype(np.float32)
+
+
+def depth_detail(rng: Rng, side: int) -> Array:
+    """A cosine coefficient along z of a few slices of tubes, spots and shells: what `along=z` denoises."""
+    shape = np.array([14, side, side])
+    volume = np.zeros(shape, np.float32)
+    for _ in range(1 + int(side * side * log_uniform(rng, 0.0002, 0.003))):
+        length = 1 if chance(rng, 0.25) else int(rng.integers(20, 160))
+        turns = rng.normal(size=3) * [0.6, 1, 1] + np.cumsum(rng.normal(0, 0.06, (length, 3)), axis=0)
+        path = rng.uniform(0, shape) + np.cumsum(
+            0.5 * turns / np.linalg.norm(turns, axis=1, keepdims=True), axis=0
+        )
+        np.add.at(
+            volume, tuple((path.astype(int) % shape).T), rng.uniform(0.3, 1) * (8 if length == 1 else 1)
+        )
+    if chance(rng, 0.3):
+        tilt, outline = (
+            smooth_field(rng, side, 50)[..., 0],
+            smooth_field(rng, side, log_uniform(rng, 15, 50))[..., 0],
+        )
+        volume += 0.2 * np.exp(-np.square(8 * (outline + 0.06 * tilt * np.arange(-7, 7)[:, None, None])))
+    # Blurring along z and taking the coefficient are one weighted sum of the slices.
+    order, depth = rng.choice([1, 1, 2, 2, 3, 4]), log_uniform(rng, 0.6, 2.2)
+    spread = np.exp(-np.square(np.arange(14)[:, None] - np.arange(4, 10)) / (2 * depth**2))
+    weights = spread @ np.cos(np.pi * order * (np.arange(6) + 0.5) / 6)
+    plane = blur(np.tensordot(weights, volume, 1).astype(np.float32)[..., None], log_uniform(rng, 0.7, 1.8))
+    return np.asarray(plane / (np.abs(plane).max() + 1e-6))

@@ -28,9 +28,10 @@ def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
       denoisecli filter photos/ -o clean/
       denoisecli filter photos/ -o clean/ -f auto:strength=0.7
       denoisecli filter scan.tif -o out.tif -f chi-square:alpha=0.01
-      denoisecli filter burst/ --stack -o merged.png -f stack-median
+      denoisecli filter burst/ --stack -o merged.png
+      denoisecli filter cells.tif -o clean.tif -f auto:along=z
     """
-    spec = "+".join(filters) or ("stack-mean+auto" if stack else "auto")
+    spec = "+".join(filters) or ("merge+auto" if stack else "auto")
     chain = parse_spec(spec, FILTERS)
     merging = [step.method.name for step in chain if step.method.stack]
     if merging and not stack:

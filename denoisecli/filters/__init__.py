@@ -4,7 +4,7 @@ from denoisecli.core.methods import Filter
 from denoisecli.core.registry import Registry
 from denoisecli.filters import auto, learned, wrapped
 from denoisecli.filters.bm3d import stages
-from denoisecli.filters.frames import plain
+from denoisecli.filters.frames import merging, plain
 from denoisecli.filters.impulse import repair
 from denoisecli.filters.papers.agarwal import histeq
 from denoisecli.filters.papers.bormane import lee
@@ -17,7 +17,7 @@ NONE = Filter(name="none", summary="Copies the image, for converting formats.", 
 MODULES = (
     *(auto, learned, stages, repair, adaptive_median, bilateral, wrapped, order_statistics, averages),
     *(chi_square, lee, histeq, mnr, simulated_noise, nfpca),
-    *(plain, pnra, row_models),
+    *(merging, plain, pnra, row_models),
 )
 FILTERS: Registry[Filter] = Registry(
     "filter", [NONE, *(each for module in MODULES for each in module.FILTERS)], load_plugins

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.core.image import Array, store, type_limits
+from denoisecli.core.image import Array, same_values, store, type_limits
 from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.gauge import Survey
 from denoisecli.diagnosis.layouts import Split
@@ -43,6 +43,10 @@ class Cleaned:
     def __init__(self, page: Tile, view: View) -> None:
         self._data, self._view = page.data, view
         self.pixels = page.data.copy()
+        copies = view.copies if isinstance(view, Split) else ()
+        self._copies = [
+            pair for pair in copies if same_values(*(page.data[..., channel] for channel in pair))
+        ]
 
     def subtracting(self, number: int, noise: Description) -> Callable[[Region, Array], None]:
         view = self._view
@@ -57,7 +61,7 @@ class Cleaned:
                 black, white = noise.framing.black, noise.framing.white
                 values = np.clip(given - found, np.minimum(black, given), np.maximum(white, given))
             store(values, self.pixels[region][..., channels], type_limits(self.pixels.dtype))
-            for copy, original in () if isinstance(view, MosaicView) else view.copies:
+            for copy, original in self._copies:
                 if original in own:
                     self.pixels[region][..., copy] = self.pixels[region][..., original]
 

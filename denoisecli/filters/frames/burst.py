@@ -1,0 +1,93 @@
+"""The frames of a burst, laid on the first one by one, so that only two are in memory."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from denoisecli.core.image import Array
+from denoisecli.core.methods import Frames
+from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.gauge import Survey
+from denoisecli.filters.learned.levels import clipping_bias
+from denoisecli.filters.learned.series import Gauged, network_on, reference_for
+from denoisecli.motion.agreement import Average, Frame, Laid
+from denoisecli.numerics.network import CELL
+from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+
+# Noise this many times that of the full average is left to the next step. From the second, it is evened out.
+SLIGHTLY_MORE, CLEARLY_MORE = 1.15, 1.3
+UNALIGNED = "cannot be aligned with the first frame"
+
+
+def _picture(tile: Tile) -> Tile:
+    """Grey or RGB. Any other channels are aligned by their mean."""
+    if tile.data.shape[2] in (1, 3):
+        return tile
+    valid = None if tile.valid is None else tile.valid.all(axis=2, keepdims=True)
+    return tile._replace(data=tile.data.mean(axis=2, keepdims=True, dtype=np.float64), valid=valid)
+
+
+class Burst:
+    def __init__(self, frames: Frames) -> None:
+        self._frames, self._first = frames, frames.tiles[0]
+        picture = _picture(self._first)
+        self._gauged = Gauged.of(picture, Survey.of([picture]), 1)
+        self._framing = self._gauged.noise.framing
+        self._reference = reference_for(Frame.of(picture, self._framing), self._gauged)
+
+    def _laid(self) -> Iterator[tuple[int, Tile, Laid]]:
+        for index in range(1, len(self._frames.tiles)):
+            tile = self._frames.tiles[index]
+            yield index, tile, self._reference.lay(Frame.of(_picture(tile), self._framing))
+
+    def _moved(self, tile: Tile, laid: Laid) -> Array:
+        """All its channels as differences from the first frame's, at its own exposure."""
+        centre = self._first.data[::8, ::8].mean(axis=(0, 1), dtype=np.float64)
+        planes = np.ascontiguousarray(np.moveaxis(tile.data - centre, 2, 0), np.float32)
+        moved = np.moveaxis(laid.motion.warp(planes, tile.tiler)[0], 0, 2) + centre
+        return np.where(laid.covered[..., None], moved - self._first.data, 0)
+
+    def aligned(self) -> Iterator[Array | None]:
+        """Where a frame does not reach, it shows the first."""
+        yield self._first.data
+        for index, tile, laid in self._laid():
+            if not laid.fits:
+                self._frames.set_aside(index, UNALIGNED)
+                yield None
+            else:
+                yield tile.data if laid.motion.is_still else self._first.data + self._moved(tile, laid)
+
+    def merged(self) -> list[Array] | str:
+        first, is_picture = self._first, self._first.data.shape[2] in (1, 3)
+        reference = self._reference.frame
+        average = Average(
+            reference.planes if is_picture else np.zeros(np.roll(first.data.shape, 1), np.float32)
+        )
+        count, unchanged = 1, True
+        for index, tile, laid in self._laid():
+            unchanged &= laid.is_unchanged
+            if not (laid.fits or laid.is_unchanged):
+                self._frames.set_aside(index, UNALIGNED)
+                continue
+            average.add(
+                laid.planes if is_picture else np.moveaxis(self._moved(tile, laid), 2, 0), laid.weight
+            )
+            count += 1
+        if unchanged:
+            return "stack-mean"
+        change, left = average.result()
+        if not is_picture:
+            return [first.data + np.moveaxis(change, 0, 2)]
+        change -= clipping_bias(reference.planes + change, self._gauged.noise, left)
+        change -= self._excess_noise(reference.planes + change, left, count)
+        change *= self._framing.unit.astype(np.float32)[:, None, None]
+        return [first.data + np.moveaxis(change, 0, 2)]
+
+    def _excess_noise(self, planes: Array, left: Array, count: int) -> Array:
+        """What must go for the noise to be everywhere that of all the frames' mean."""
+        noise, (height, width) = self._gauged.noise, planes.shape[1:]
+        in_cells = np.sqrt(shrunk(left * left, CELL // 2))
+        effect = noise.effect * ramp(in_cells * count**0.5, SLIGHTLY_MORE, CLEARLY_MORE).astype(np.float32)
+        found = network_on(planes, self._gauged, noise.sigma * in_cells, "normal", effect=effect)
+        found *= enlarged(1 - 1 / (left * np.float32(count**0.5)), 2)[:height, :width]
+        return found

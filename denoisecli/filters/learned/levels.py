@@ -1,0 +1,67 @@
+"""A picture's noise pixel by pixel, where the gauge gives it only cell by cell."""
+
+import numpy as np
+
+from denoisecli.core.image import Array
+from denoisecli.diagnosis import gauge
+from denoisecli.filters.learned.removal import Description
+from denoisecli.numerics.network import CELL
+from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+from denoisecli.numerics.stabilise import BELL, SPREAD
+
+# Within a cell, σ is taken to differ by at most this factor.
+WIDEST = 4.0
+# Gaussian noise of σ 1 that is cut off at 0: true levels, and what they average to.
+_LEVELS = np.linspace(0, 3.5, 36)
+_AVERAGES = np.maximum(_LEVELS[:, None] + SPREAD, 0) @ BELL
+LEFT_AT_THE_CUT = 0.5**0.5  # of its root mean square
+# The share of σ that is left in a mean of many frames, and of hardly more than one.
+MANY_FRAMES, ONE_FRAME = 0.6, 0.9
+
+
+def sigma_map(noise: Description, brightness: Array, factor: int = 1) -> Array:
+    """At the size of `brightness`, which is `factor` times smaller than the picture, and fairly clean.
+
+    The variance of linear light's noise is a straight line in the brightness. The cells show which line.
+    """
+    cell, (height, width) = CELL // factor, brightness.shape
+    sigma = enlarged(noise.sigma, cell)[:height, :width]
+    levels = shrunk(brightness, cell)
+    if noise.traits[..., gauge.LINEAR].mean() < 0.5 or np.ptp(levels) == 0:
+        return sigma.astype(np.float32)
+    variances = np.square(noise.sigma.ravel(), dtype=np.float64)
+    terms = np.column_stack([np.ones(levels.size), levels.ravel()])
+    offset, slope = np.linalg.lstsq(terms / variances[:, None], np.ones(levels.size), rcond=None)[0]
+    own, around = (
+        np.maximum(offset + max(slope, 0) * level, variances.min() / 2)
+        for level in (brightness, enlarged(levels, cell)[:height, :width])
+    )
+    return np.asarray(sigma * np.clip(np.sqrt(own / around), 1 / WIDEST, WIDEST), np.float32)
+
+
+def coarse_gain(noise: Description) -> float:
+    """How many times stronger the noise is in its broadest band than white noise of its σ would be."""
+    bands = np.exp(noise.traits.mean(axis=(0, 1))[: gauge.COARSEST + 1])
+    return max(float(bands.max() / np.sqrt(np.mean(bands[: gauge.MIDDLE] ** 2))), 1.0)
+
+
+def clipping_bias(mean: Array, noise: Description, left: Array) -> Array:
+    """What the frames' clipping at black and at white has added to their mean, which no longer shows it.
+
+    `mean` is channels × height × width in the framing's units, and `left` is for each square of 2×2.
+    """
+    bias, framing = np.zeros_like(mean), noise.framing
+    if noise.traits[..., gauge.LINEAR].mean() > 0.5:  # counts of light end at zero by nature
+        return bias
+    uncut = np.minimum(noise.sigma / LEFT_AT_THE_CUT, np.quantile(noise.sigma, 0.75))
+    share = 1 - ramp(left, MANY_FRAMES, ONE_FRAME)
+    for channel, plane in enumerate(mean):
+        for sign, end in ((1, framing.black), (-1, framing.white)):
+            distance = sign * (plane - float((end - framing.centre)[channel] / framing.unit[channel]))
+            y, x = np.nonzero(distance < _LEVELS[-1] * uncut.max())
+            sigma = uncut[y // CELL, x // CELL]
+            seen = distance[y, x] / sigma
+            # Below what black itself averages to, the curve goes on straight, so that noise there cancels.
+            added = np.interp(seen, _AVERAGES, _AVERAGES - _LEVELS, right=0) + np.maximum(_AVERAGES[0] - seen, 0)
+            bias[channel, y, x] += sign * sigma * added * share[y // 2, x // 2] * (noise.effect[y // CELL, x // CELL] > 0.5)
+    return bias

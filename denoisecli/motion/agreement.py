@@ -1,0 +1,191 @@
+"""Lays frames on a reference, and averages them wherever they show the same thing.
+
+A difference counts as a change of the scene if it is too large for noise at any of a few scales: the fine
+ones catch a small bright thing, the coarse ones a faint ghost. The gauge says how the noise varies over
+the picture; the differences themselves say how much of it each scale has.
+
+Hasinoff and others, "Burst photography for high dynamic range and low-light imaging on mobile cameras",
+SIGGRAPH Asia 2016, for merging on a reference so that a failed alignment costs noise, and never a ghost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, maximum_filter, uniform_filter
+
+from denoisecli.core.image import Array
+from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.framing import LARGEST, Framing
+from denoisecli.motion.registration import Motion, Pyramid, register
+from denoisecli.numerics.ramps import ramp, shrunk
+
+# Differences are judged on squares of 2×2 pixels, averaged over windows of so many squares.
+WINDOWS = 2, 5, 13
+TEXTURE_WINDOW = 5
+# In standard deviations: a difference that noise often reaches, and one that it never does.
+LIKE_NOISE, CHANGED = 3.3, 5.0
+# The same for the mean square in a window, over its usual value. That catches one texture over another.
+SAME_TEXTURE, OTHER_TEXTURE = 1.8, 2.8
+SURELY_MOVED = 8.0  # standard deviations, in the middle window
+# Frames may differ by this many times the σ that the gauge expects. More is not their noise.
+MOST_SURPRISE = 2.5
+LEAST_AGREEMENT = 0.3  # of a frame's area, or else it is left out
+SAME_EXPOSURE = 0.03
+MEDIAN_OF_SQUARED_NORMAL = 0.455
+
+
+def planes_of(picture: Tile, framing: Framing) -> Array:
+    """Channels × height × width, in float32 and in the framing's units."""
+    planes = np.empty((picture.data.shape[2], *picture.data.shape[:2]), np.float32)
+    for channel, plane in enumerate(planes):
+        values = picture.data[..., channel]
+        values = values.astype(np.float32) if values.itemsize <= 2 else values.astype(np.float64)
+        plane[...] = np.clip(
+            (values - float(framing.centre[channel])) / float(framing.unit[channel]), -LARGEST, LARGEST
+        )
+    return planes
+
+
+class Frame(NamedTuple):
+    planes: Array
+    pyramid: Pyramid
+    valid: Array | None
+
+    @classmethod
+    def of(cls, picture: Tile, framing: Framing) -> "Frame":
+        planes = planes_of(picture, framing)
+        return cls(
+            planes, Pyramid(planes.mean(axis=0)), None if picture.valid is None else picture.valid.all(axis=2)
+        )
+
+
+class Laid(NamedTuple):
+    """A frame on the reference."""
+
+    motion: Motion
+    planes: Array  # at the reference's exposure
+    covered: Array
+    weight: Array  # from 0 to 1, for each square of 2×2 pixels
+    is_unchanged: bool  # nothing moved, and the light is the same
+
+    @property
+    def fits(self) -> bool:
+        return float(self.weight.mean()) >= LEAST_AGREEMENT
+
+
+def _halved(planes: Array) -> Array:
+    return np.array([shrunk(plane, 2) for plane in planes])
+
+
+def _exposure(reference: Array, frame: Array, covered: Array) -> tuple[float, float]:
+    """The gain and offset that bring the frame to the reference, from squares in which noise has averaged out."""
+    side = int(np.clip(min(covered.shape) // 12, 1, 16))
+    whole = shrunk(covered, side) == 1
+    x, y = (shrunk(plane, side)[whole].astype(np.float64) for plane in (frame, reference))
+    if len(x) < 8:
+        return 1.0, 0.0
+    gain, offset = 1.0, float(np.median(y - x))
+    for _ in range(6):
+        misfit = y - gain * x - offset
+        weights = 1 / (1 + np.square(misfit / (3 * np.median(np.abs(misfit)) + 1e-9))) ** 2
+        mean_x, mean_y = np.average(x, weights=weights), np.average(y, weights=weights)
+        # Without contrast well above the misfit, nothing speaks for a gain other than 1.
+        doubt = 10 * np.average(misfit**2, weights=weights) + 1e-12
+        variances = (
+            np.average((v - mean) ** 2, weights=weights) + doubt for v, mean in ((y, mean_y), (x, mean_x))
+        )
+        gain = float(np.clip(np.sqrt(np.divide(*variances)), 0.25, 4))
+        offset = float(mean_y - gain * mean_x)
+    return gain, offset
+
+
+def _usual(squares: Array, covered: Array, most: float) -> float:
+    values = squares[::3, ::3][covered[::3, ::3]]
+    return float(np.clip(np.median(values) if values.size else most, 1e-3 * most, most))
+
+
+class Reference:
+    def __init__(self, frame: Frame, sigma: Array, coarse_gain: float, picture: Tile) -> None:
+        """`sigma` is for each square of 2×2. Correlated noise is up to `coarse_gain` times that in a window."""
+        self.frame, self._sigma, self._tiler = frame, sigma, picture.tiler
+        self._halved, self._most = _halved(frame.planes), 2 * (MOST_SURPRISE * coarse_gain) ** 2
+
+    def lay(self, frame: Frame) -> Laid:
+        motion = register(self.frame.pyramid, frame.pyramid, self._tiler)
+        planes, covered = motion.warp(frame.planes, self._tiler)
+        if frame.valid is not None:
+            covered &= motion.warp(frame.valid[None].astype(np.float32), self._tiler)[0][0] > 0.99
+        halved, known = _halved(planes), shrunk(covered, 2) == 1
+        exposures = np.array(
+            [_exposure(*pair, known) for pair in zip(self._halved, halved, strict=True)], np.float32
+        )
+        gains, offsets = exposures.T[..., None, None]
+        difference = np.where(known, (halved * gains + offsets - self._halved) / self._sigma, 0)
+        weight, surprise = self._weight(difference, known)
+        same_light = np.abs(gains - 1).max() < SAME_EXPOSURE
+        unchanged = bool(motion.is_still and same_light and surprise < SURELY_MOVED)
+        return Laid(motion, planes * gains + offsets, covered, weight, unchanged)
+
+    def _weight(self, difference: Array, known: Array) -> tuple[Array, float]:
+        """Also the largest difference in the middle window, in standard deviations."""
+        views = [difference.mean(axis=0)]
+        views += [difference[0] - difference[2], difference[1] - views[0]] if len(difference) == 3 else []
+
+        def deviations(job: tuple[Array, int]) -> tuple[Array, float]:
+            view, window = job
+            squares = np.square(uniform_filter(view, window))
+            usual = _usual(squares, known, self._most / (2 * window) ** 2) / MEDIAN_OF_SQUARED_NORMAL
+            uncapped = float(np.median(squares[::3, ::3])) / MEDIAN_OF_SQUARED_NORMAL
+            return np.sqrt(squares / np.float32(usual)), float(np.sqrt(squares.max() / max(usual, uncapped)))
+
+        jobs = [(views[0], WINDOWS[1]), (views[0], WINDOWS[0]), *((view, WINDOWS[2]) for view in views)]
+        found = self._tiler.cores.map(deviations, jobs + [(view, WINDOWS[1]) for view in views[1:]])
+        change = ramp(np.maximum.reduce([scores for scores, _ in found]), LIKE_NOISE, CHANGED)
+        texture = uniform_filter(np.square(difference).mean(axis=0), TEXTURE_WINDOW)
+        change = np.maximum(
+            change, ramp(texture / _usual(texture, known, self._most / 4), SAME_TEXTURE, OTHER_TEXTURE)
+        )
+        # The rim of a thing differs less than its middle, and would be left as an outline.
+        weight = 1 - uniform_filter(maximum_filter(np.maximum(change, ~known), 3), 3)
+        return np.clip(weight, 0, 1).astype(np.float32) * known, found[0][1]
+
+
+class Average:
+    """The weighted mean of a reference and of the frames laid on it."""
+
+    def __init__(self, reference: Array) -> None:
+        self._reference, self._sum = reference, np.zeros_like(reference)
+        halves = [(side + 1) // 2 for side in reference.shape[1:]]
+        self._weights, self._squares = np.zeros(halves, np.float32), np.zeros(halves, np.float32)
+
+    def _at_pixels(self, halves: Array) -> Array:
+        return halves.repeat(2, axis=0).repeat(2, axis=1)[: self._sum.shape[1], : self._sum.shape[2]]
+
+    def add(self, planes: Array, weight: Array) -> None:
+        at_pixels = self._at_pixels(weight)
+        for total, plane, own in zip(self._sum, planes, self._reference, strict=True):
+            total += at_pixels * (plane - own)
+        self._weights += weight
+        self._squares += weight**2
+
+    def result(self) -> tuple[Array, Array]:
+        """The mean's difference from the reference, and for each square the share of σ that is left."""
+        change = self._sum / self._at_pixels(1 + self._weights)
+        return change, np.sqrt(1 + self._squares) / (1 + self._weights)
+
+
+def only_here(change: Array, sigma: Array) -> Array:
+    """From 0 to 1, where the reference differs from the mean of the others by more than its own noise.
+
+    Against many frames at once, a spot shows that was too faint to tell against any one.
+    """
+    brightness, unique = change.mean(axis=0) / sigma, np.zeros(sigma.shape, np.float32)
+    for width in (0.8, 1.8):
+        squares = np.square(gaussian_filter(brightness, width))
+        usual = max(float(np.median(squares[::3, ::3])) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
+        reach = 2 * round(2 * width) + 1
+        unique = np.maximum(
+            unique, maximum_filter(ramp(np.sqrt(squares / usual), CHANGED - 0.7, CHANGED + 0.5), reach)
+        )
+    result: Array = gaussian_filter(unique, 0.7)
+    return result
