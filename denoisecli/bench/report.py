@@ -1,24 +1,15 @@
 """report.html: one file that works offline."""
 
-import base64
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-import jinja2
-
-from denoisecli import __version__
 from denoisecli.bench.claims import Verdict
 from denoisecli.bench.layout import blocks, label_of, title_of
-from denoisecli.bench.model import Table
+from denoisecli.bench.model import NONE, Table
 from denoisecli.bench.plot import quality_against_time
 from denoisecli.bench.results import Results
-from denoisecli.io.text import printable
-from denoisecli.reports.tables import short_number, text_output
-
-
-def _data_uri(content: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+from denoisecli.reports.viewer import Comparison, Encoded, write_page
 
 
 def _winners(results: Results) -> list[dict[str, Any]]:
@@ -37,31 +28,22 @@ def _winners(results: Results) -> list[dict[str, Any]]:
     return found
 
 
-def _strips(table: Table, results: Results) -> list[dict[str, Any]]:
-    return [
-        {
-            "image": image,
-            "noise": noise.text,
-            "crops": [
-                (label_of(method) if method else "clean", crops[method])
-                for method in (None, *table.rows)
-                if method in crops
-            ],
-        }
-        for (image, noise), crops in results.crops.items()
-        if noise in table.noises
-    ]
+def _strips(table: Table, results: Results) -> list[Encoded]:
+    strips = []
+    for (image, noise), findings in results.crops.items():
+        crops = findings.crops
+        after = [(method.text, crops[method]) for method in table.rows if method in crops and method != NONE]
+        if noise in table.noises and after:
+            noisy, after = crops.get(NONE), [*after, ("clean", crops[None])]
+            before, side = (crops[None], "clean") if noisy is None else (noisy, "noisy")
+            comparison = Comparison(
+                f"{image} with {noise.text}", before, after, findings.is_stretched, (side, "")
+            )
+            strips.append(Encoded.of(comparison))
+    return strips
 
 
 def write_report(results: Results, verdicts: Sequence[Verdict], path: str) -> None:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("denoisecli.bench", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(number=short_number, uri=_data_uri, label=label_of, shown=printable)
     sections = [
         {
             "title": title_of(table),
@@ -72,7 +54,11 @@ def write_report(results: Results, verdicts: Sequence[Verdict], path: str) -> No
         }
         for table in results.config.tables
     ]
-    page = environment.get_template("report.html.j2").render(
+    write_page(
+        path,
+        "bench",
+        title=results.config.title,
+        label=label_of,
         config=results.config,
         images=list(results.constant_windows),
         failures=results.failures,
@@ -80,7 +66,4 @@ def write_report(results: Results, verdicts: Sequence[Verdict], path: str) -> No
         tally=Counter(verdict.verdict for verdict in verdicts),
         winners=_winners(results),
         sections=sections,
-        version=__version__,
     )
-    with text_output(path) as file:
-        file.write(page.encode("utf-8", "backslashreplace").decode())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from denoisecli.bench.model import SECONDS, Config, Size, Spec
-from denoisecli.bench.trials import Timing
+from denoisecli.bench.trials import Findings, Timing
 from denoisecli.metrics import METRICS, mean_score
 
 
@@ -13,7 +13,7 @@ class Results:
     # By noise and filter, then image, then metric.
     scores: dict[tuple[Spec, Spec], dict[str, dict[str, float | None]]] = field(default_factory=dict)
     timings: list[Timing] = field(default_factory=list)
-    crops: dict[tuple[str, Spec], dict[Spec | None, bytes]] = field(default_factory=dict)
+    crops: dict[tuple[str, Spec], Findings] = field(default_factory=dict)
     constant_windows: dict[str, float] = field(default_factory=dict)  # by image; every image that was read
     failures: list[str] = field(default_factory=list)
 

@@ -64,7 +64,7 @@ def run_bench(config: Config, subjects: Sequence[Subject], settings: Settings, e
         if findings.scores:
             results.constant_windows[name] = findings.constant_windows
         if findings.crops:
-            results.crops[name, trial.noise] = findings.crops
+            results.crops[name, trial.noise] = findings
         if findings.failures:
             failed.add(name)
         results.failures += findings.failures

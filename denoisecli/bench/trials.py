@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.batch.worker import Worker, failure_line
-from denoisecli.bench.crops import crop_png, interesting_region
 from denoisecli.bench.model import NONE, Size, Spec
 from denoisecli.bench.subjects import Subject
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.core.image import Page
+from denoisecli.core.image import Array, Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.scales import scale_of
 from denoisecli.core.spec import parse_spec
@@ -28,6 +27,7 @@ from denoisecli.metrics import score
 from denoisecli.metrics.lining_up import line_up
 from denoisecli.noise import NOISES, add_to_pages, file_seed
 from denoisecli.numerics.windows import fold
+from denoisecli.reports.crops import Display, busiest_region, cropped
 
 
 class Settings(NamedTuple):
@@ -54,9 +54,10 @@ class Trial(NamedTuple):
 
 class Findings(NamedTuple):
     scores: dict[Spec, dict[str, float | None]]
-    crops: dict[Spec | None, bytes]  # None is the clean image
+    crops: dict[Spec | None, Array]  # None is the clean image
     failures: list[str]
     constant_windows: float = 0.0
+    is_stretched: bool = False
 
 
 class Timing(NamedTuple):
@@ -116,10 +117,10 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
         clean, noisy, frames = _prepare(settings, trial, worker)
     except Exception as error:
         return Findings({}, {}, [failure_line(trial.subject.path, error)])
-    findings = Findings({}, {}, [], _constant_share(clean[0]))
-    region, scale = interesting_region(clean[0]), scale_of(clean[0], settings.data_range)
+    region, display = busiest_region(clean[0]), Display.of(clean[0], scale_of(clean[0], settings.data_range))
+    findings = Findings({}, {}, [], _constant_share(clean[0]), display.is_stretched)
     if trial.with_crops:
-        findings.crops[None] = crop_png(clean[0], region, scale)
+        findings.crops[None] = display.levels(cropped(clean[0], region))
     for method in trial.filters:
         try:
             if method.stack and len(clean) > 1:
@@ -133,8 +134,9 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
             _save(pages, worker.locate(trial.image_stem(settings.folder, method)))
             findings.scores[method] = scores
             if trial.with_crops:
-                own = scale if pages[0].pixels.dtype == clean[0].pixels.dtype else scale_of(pages[0])
-                findings.crops[method] = crop_png(pages[0], region, own)
+                same_type = pages[0].pixels.dtype == clean[0].pixels.dtype
+                own = display if same_type else Display.of(pages[0], scale_of(pages[0]))
+                findings.crops[method] = own.levels(cropped(pages[0], region))
         except Exception as error:
             findings.failures.append(f"{trial.subject.path}: {method.text}: {explain(error)}")
     return findings

@@ -11,6 +11,7 @@ from denoisecli.batch.guard import Guard
 from denoisecli.batch.plan import Destination, plan
 from denoisecli.batch.tasks.convert import COLUMNS, Recipe, convert
 from denoisecli.cli.console import FAILED, OK, console
+from denoisecli.cli.reporting import add_outcome, filter_report
 from denoisecli.cli.tally import Tally
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.conversion import WriteOptions
@@ -39,6 +40,7 @@ def convert_files(
     seed: int | None = None,
     copies: int | None = None,
     stack: bool = False,
+    report: str | None = None,
     other_inputs: Sequence[str] = (),
 ) -> int:
     started = time.perf_counter()
@@ -56,6 +58,7 @@ def convert_files(
     if not targets:
         raise DenoiseError(found.warning)
     guard.claim_table(csv, "--csv")
+    guard.claim_table(report, "--report")
     del guard  # it holds a name for every file
     if skip_existing and any(target.stamp is not None for target in targets):
         raise DenoiseError(
@@ -70,10 +73,11 @@ def convert_files(
         seed,
         copies,
         tuple(found.sources) if stack else (),
+        bool(report),
     )
     shared = [targets[0].source.path, targets[-1].source.path, output or inputs[0], *other_inputs]
     results = Executor(jobs, scheduler, not console.quiet).run(partial(convert, recipe), targets, shared)
-    tally = Tally()
+    tally, page = Tally(), filter_report(spec)
     interrupted = False
     with csv_output(csv, COLUMNS) as add_row:
         try:
@@ -81,8 +85,13 @@ def convert_files(
                 tally.add(outcome)
                 if outcome.event != "passed over":
                     add_row(outcome[: len(COLUMNS)])
+                    if report:
+                        add_outcome(page, outcome, spec)
         except KeyboardInterrupt:
             interrupted = True  # the rows so far are worth keeping
     if interrupted:
         raise KeyboardInterrupt
-    return FAILED if tally.finish(found, spec, time.perf_counter() - started) else OK
+    failed = tally.finish(found, spec, time.perf_counter() - started)
+    if report:
+        page.write(report, [found.warning])
+    return FAILED if failed else OK

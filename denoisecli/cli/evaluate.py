@@ -14,6 +14,7 @@ from denoisecli.batch.pairing import Pairing, pair_up
 from denoisecli.batch.tasks.score import Scores, Scoring, difference_path, score_pair
 from denoisecli.cli import options
 from denoisecli.cli.console import FAILED, GATE_FAILED, OK, console
+from denoisecli.cli.reporting import add_scores, gate_report
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.reading import STREAM, ReadOptions
 from denoisecli.metrics import DEFAULT_METRICS, METRICS, mean_score, parse_metrics
@@ -33,6 +34,7 @@ from denoisecli.reports.tables import aligned, format_number, write_csv, write_j
 @options.path_option("--json", metavar="FILE", help="The same rows as JSON.")
 @options.path_option("--junit", metavar="FILE", help="Report each pair as a test case.")
 @options.path_option("--diff", metavar="DIR", help="Write pictures of where the images differ.")
+@options.report
 @options.data_range
 @options.running
 def command(
@@ -45,6 +47,7 @@ def command(
     json: str | None,
     junit: str | None,
     diff: str | None,
+    report: str | None,
     data_range: float | None,
     max_pixels: int | None,
     nodata: float | None,
@@ -76,27 +79,31 @@ def command(
     if paths.count(STREAM) > 1:
         raise DenoiseError("standard input can be read only once")
     guard = Guard(paths)
-    for path, flag in ((csv, "--csv"), (json, "--json"), (junit, "--junit")):
+    for path, flag in ((csv, "--csv"), (json, "--json"), (junit, "--junit"), (report, "--report")):
         guard.claim_table(path, flag)
     tasks = list(zip(pairings, _difference_paths(pairings, diff, guard), strict=True))
-    work = partial(score_pair, Scoring(names, ReadOptions(max_pixels, nodata), data_range))
+    work = partial(score_pair, Scoring(names, ReadOptions(max_pixels, nodata), data_range, bool(report)))
     shared = [*paths[:3], *([diff] if diff else [])]
-    results, unmet, excused = [], [], []
+    results, unmet, excused, page = [], [], [], gate_report(names)
     for scores in Executor(jobs, scheduler, not console.quiet).run(work, tasks, shared):
         if scores.passed_over:
             excused.append(scores)
         else:
-            results.append(scores)
+            results.append(scores._replace(comparison=None))
             unmet.append(_report(scores, requirements))
+            add_scores(page, scores, unmet[-1])
     if console.passed_over(others, [scores.failure for scores in excused], anything_else=bool(results)):
         results, unmet = excused, [""] * len(excused)
     rows = [(s.reference, s.test, s.data_range, *s.values.values()) for s in results if s.values]
     for path, write in ((csv, write_csv), (json, write_json)):
         if path:
             write(path, ("reference", "test", "data_range", *names), rows)
+    if report:
+        required = f"Required: {', '.join(map(str, requirements))}." * bool(requirements)
+        page.write(report, [f"Against {reference}. {required}", others.warning])
     if junit:
         _write_junit(junit, results, unmet)
-    if rows and STREAM not in (csv, json, junit):
+    if rows and STREAM not in (csv, json, junit, report):
         means = [mean_score(column) for column in list(zip(*rows, strict=True))[3:]]
         click.echo(aligned(("image", *names), [*((row[1], *row[3:]) for row in rows), ("mean", *means)]))
     failed, below = len(results) - len(rows), sum(map(bool, unmet))

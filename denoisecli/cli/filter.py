@@ -6,16 +6,28 @@ import click
 
 from denoisecli.cli import options
 from denoisecli.cli.converting import convert_files
+from denoisecli.core.binding import Chain
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.spec import files_named, parse_spec
 from denoisecli.filters import FILTERS
 from denoisecli.io.reading import read_sample
 
 
+def checked_chain(spec: str) -> Chain:
+    """What would fail for every file fails here, once."""
+    chain = parse_spec(spec, FILTERS)
+    for ready in {step.method.ready for step in chain if step.method.ready}:
+        ready()
+    for path in files_named(chain):
+        read_sample(path)
+    return chain
+
+
 @click.command("filter")
 @options.inputs
 @options.filter_option("The filter; repeat it, or use +, for a chain.  [default: auto]")
 @click.option("--stack", is_flag=True, help="Take all inputs as frames of one scene, and write one image.")
+@options.report
 @options.writing
 def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
     """Remove noise from images.
@@ -32,15 +44,11 @@ def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
       denoisecli filter cells.tif -o clean.tif -f auto:along=z
     """
     spec = "+".join(filters) or ("merge+auto" if stack else "auto")
-    chain = parse_spec(spec, FILTERS)
+    chain = checked_chain(spec)
     merging = [step.method.name for step in chain if step.method.stack]
     if merging and not stack:
         raise DenoiseError(f"{merging[0]} merges several frames of one scene, and needs --stack")
     if stack and len(merging) != 1:
         names = ", ".join(method.name for method in FILTERS if method.stack)
         raise DenoiseError(f"--stack needs one filter that merges frames: {names}")
-    for ready in {step.method.ready for step in chain if step.method.ready}:
-        ready()
-    for path in files_named(chain):
-        read_sample(path)  # one error now, not one for every file
     return convert_files(spec, stack=stack, other_inputs=files_named(chain), **settings)

@@ -13,6 +13,7 @@ from denoisecli.core.errors import DenoiseError, explain, unknown_name
 
 COMMANDS = {
     "filter": "filter",
+    "preview": "preview",
     "add-noise": "add_noise",
     "evaluate": "evaluate",
     "bench": "bench",
@@ -53,6 +54,7 @@ def root() -> None:
     \b
     Examples:
       denoisecli filter photos/ -o clean/
+      denoisecli preview photos/ --open
       denoisecli add-noise clean/ -o noisy/ -n gaussian:sigma=25
       denoisecli evaluate clean/ restored/ --require 'psnr>=30'
       denoisecli bench chi-square -o results/

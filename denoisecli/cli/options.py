@@ -109,6 +109,7 @@ verbosity = together(
 )
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 csv = path_option("--csv", metavar="FILE", help="Write a row per file; - is standard output.")
+report = path_option("--report", metavar="FILE", help="Write a page with the problems and some pictures.")
 data_range = click.option(
     "--data-range",
     metavar="X",

@@ -5,6 +5,7 @@ from collections import Counter
 from denoisecli.batch.discover import Found
 from denoisecli.batch.tasks.convert import Outcome
 from denoisecli.cli.console import console
+from denoisecli.cli.reporting import is_auto
 from denoisecli.core.axes import AXIS_NAMES
 
 
@@ -33,10 +34,9 @@ class Tally:
         """Prints the summary, and returns how many files failed."""
         counts = self._counts
         failed = counts["error"] + console.passed_over(found, self._excused, anything_else=bool(counts))
-        is_auto = spec.lower().partition(":")[0].strip() == "auto" and "+" not in spec
         written = counts["changed"] + counts["unchanged"]
         fates = [(counts["changed"], "denoised"), (counts["unchanged"], "left alone as clean")]
-        detail = ", ".join(f"{count} {fate}" for count, fate in fates if count and is_auto)
+        detail = ", ".join(f"{count} {fate}" for count, fate in fates if count and is_auto(spec))
         console.summary(
             seconds,
             (written, f"written ({detail})" if detail else "written"),
@@ -45,7 +45,7 @@ class Tally:
             (failed, "failed"),
             (found.passed_over, "passed over as hidden or not images"),
         )
-        if self._axes and is_auto and "along" not in spec.lower():
+        if self._axes and is_auto(spec) and "along" not in spec.lower():
             options = " or ".join(f"-f auto:along={axis}" for axis in AXIS_NAMES if axis in self._axes)
             console.hint(
                 f"Each page was denoised alone. {options} also uses its neighbours, and removes more."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.core.tiles import cut
+from denoisecli.core.tiles import Region, cut
 from denoisecli.metrics.pair import Pair
 
 # A difference of this share of the data range is drawn white.
@@ -26,7 +26,7 @@ class Differences:
                 level = np.ceil(255 * np.sqrt(np.fmin(error / (FULL_SCALE * channel.data_range), 1)))
                 self.heat[region] = np.maximum(self.heat[region], level)
 
-    def picture(self) -> Array:
+    def picture(self, region: Region = (slice(None), slice(None))) -> Array:
         """Black where equal, then red, yellow and white."""
         ramp = np.clip(3 * np.arange(256)[:, None] - np.array([0, 255, 510]), 0, 255).astype(np.uint8)
-        return np.asarray(ramp[self.heat])
+        return np.asarray(ramp[self.heat[region]])

@@ -5,7 +5,7 @@ import stat
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from denoisecli.batch.discover import Source
 from denoisecli.batch.plan import Target, stamp
@@ -24,6 +24,9 @@ from denoisecli.io.previews import looks_different
 from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable
 from denoisecli.io.writing import Destination, Result, WouldLose, write_image
 
+if TYPE_CHECKING:
+    from denoisecli.batch.tasks.pictures import Shown
+
 COLUMNS = ("input", "output", "spec", "width", "height", "seconds", "status", "message")
 
 
@@ -37,6 +40,7 @@ class Recipe(NamedTuple):
     seed: int | None = None  # set if the spec is a noise
     copies: int | None = None
     frames: tuple[Source, ...] = ()  # set if all inputs are one stack
+    with_pictures: bool = False  # for a report
 
 
 class Outcome(NamedTuple):
@@ -53,6 +57,7 @@ class Outcome(NamedTuple):
     failure: str = ""  # the line that reports an error
     event: Literal["", "changed", "unchanged", "would lose", "passed over"] = ""
     axes: str = ""  # of z and t, those that the file has
+    shown: "Shown | None" = None
 
 
 def convert(recipe: Recipe, target: Target, worker: Worker) -> list[Outcome]:
@@ -114,7 +119,7 @@ def _produce(
     recipe: Recipe, target: Target, outcome: Outcome, copy: int, image: Image, pages: Pages, worker: Worker
 ) -> Outcome:
     notes: list[str] = []
-    kind, is_raw = _output_format(recipe, target, image, notes), pages is image.pages
+    kind, is_stored = _output_format(recipe, target, image, notes), pages is image.pages
     pages = pages.held() if pages.is_small else pages
     first = pages.rows(0, 0, 1) if pages.in_bands(0) else pages[0]
     check_fits(first, kind, recipe.options)  # before the work, not after it
@@ -123,8 +128,16 @@ def _produce(
     filtering = _start(recipe, pages, target.source, copy, worker, notes)
     results = filtering.pages.held() if filtering.pages.is_small else filtering.pages
     different = results.is_small and looks_different(first, results[0], image)
+    results = image.developed(results) if is_stored else results
+    shown = None
+    if recipe.with_pictures and (filtering.changed or not results.is_small):
+        from denoisecli.batch.tasks.pictures import before_and_after
+
+        shown = before_and_after(
+            image, image.developed(pages) if is_stored else pages, results, recipe.options.data_range
+        )
+    filtering = filtering._replace(pages=results)
     del pages, first  # the encoder can use their memory
-    results = image.developed(results) if is_raw else results
     result = Result(results, image, lambda: filtering.changed, filtering.spec, different)
     located = worker.locate(outcome.output)
     destination = Destination(located, kind, _mode_of(worker.locate(image.path)), target.stamp is not None)
@@ -138,6 +151,7 @@ def _produce(
         message="; ".join(dict.fromkeys(notes)),
         event="changed" if filtering.changed else "unchanged",
         axes="".join(declared_axes(results.outlines)) * (image.document.metadata.durations is None),
+        shown=shown,
     )
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.batch.pairing import Pairing
+from denoisecli.batch.tasks.pictures import where_it_differs
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page, type_limits
@@ -19,6 +20,7 @@ from denoisecli.metrics import score
 from denoisecli.metrics.difference import Differences
 from denoisecli.metrics.lining_up import line_up
 from denoisecli.metrics.pair import Pair
+from denoisecli.reports.viewer import Comparison
 
 TWELVE_BITS = 4095
 
@@ -27,6 +29,7 @@ class Scoring(NamedTuple):
     metrics: Sequence[str]
     reading: ReadOptions
     data_range: float | None = None
+    with_pictures: bool = False  # for a report
 
 
 class Scores(NamedTuple):
@@ -37,6 +40,8 @@ class Scores(NamedTuple):
     warnings: Sequence[str] = ()
     failure: str = ""
     passed_over: bool = False
+    error: float = 0  # of its worst page, as a share of the range
+    comparison: Comparison | None = None
 
 
 class _Watch:
@@ -116,8 +121,16 @@ def _score(
     (reference, test, noisy), watch = images, _Watch()
     differences = Differences(*np.max([o[:2] for o in reference.outlines], axis=0)) if picture else None
 
+    worst, comparison = 0.0, None
+
     def pairs() -> Iterator[Pair]:
-        for pair in line_up(reference, test, worker.tiler, noisy, scoring.data_range):
+        nonlocal worst, comparison
+        for number, pair in enumerate(
+            line_up(reference, test, worker.tiler, noisy, scoring.data_range), start=1
+        ):
+            if scoring.with_pictures and (error := _relative_error(pair)) > worst:
+                caption = pairing.test.path + f", page {number}" * (len(test) > 1)
+                worst, comparison = error, where_it_differs(pair, caption)
             watch.see(pair)
             if differences:
                 differences.add(pair)
@@ -129,4 +142,16 @@ def _score(
     warnings = [f"{pairing.test.path}: {text}" for text in watch.warnings(values)]
     if scoring.data_range is None and (hint := watch.unused_range()):
         warnings.append(f"{pairing.reference}: {hint}")
-    return Scores(pairing.reference, pairing.test.path, watch.data_range, values, warnings)
+    return Scores(
+        pairing.reference,
+        pairing.test.path,
+        watch.data_range,
+        values,
+        warnings,
+        error=worst,
+        comparison=comparison,
+    )
+
+
+def _relative_error(pair: Pair) -> float:
+    return float((pair.sums.squared_error / max(pair.sums.samples, 1)) ** 0.5 / pair.sums.data_range)

@@ -62,6 +62,10 @@ def clipping_bias(mean: Array, noise: Description, left: Array) -> Array:
             sigma = uncut[y // CELL, x // CELL]
             seen = distance[y, x] / sigma
             # Below what black itself averages to, the curve goes on straight, so that noise there cancels.
-            added = np.interp(seen, _AVERAGES, _AVERAGES - _LEVELS, right=0) + np.maximum(_AVERAGES[0] - seen, 0)
-            bias[channel, y, x] += sign * sigma * added * share[y // 2, x // 2] * (noise.effect[y // CELL, x // CELL] > 0.5)
+            added = np.interp(seen, _AVERAGES, _AVERAGES - _LEVELS, right=0) + np.maximum(
+                _AVERAGES[0] - seen, 0
+            )
+            bias[channel, y, x] += (
+                sign * sigma * added * share[y // 2, x // 2] * (noise.effect[y // CELL, x // CELL] > 0.5)
+            )
     return bias
