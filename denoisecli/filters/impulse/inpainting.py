@@ -1,6 +1,14 @@
-"""Restores damaged samples from similar patches: collaborative thresholding, with a falling threshold.
+"""Restores damaged samples from what is around them, and from similar patches.
+
+The patches' part is BM3D's thresholding, repeated with a falling threshold while the good samples are held.
+It continues edges and patterns, but makes too much of random texture; a smooth surface through the good
+samples does the opposite. Their mean beats both. It costs about eight light passes of BM3D.
 
 Arrays are channels × height × width in float32, on a scale of 0..255.
+
+Guleryuz, "Nonlinear approximation based image recovery using adaptive sparse reconstructions and iterated
+denoising", IEEE Transactions on Image Processing, 2006. Smith and Wessel, "Gridding with continuous
+curvature splines in tension", Geophysics, 1990.
 """
 
 import numpy as np
@@ -8,66 +16,66 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.filters.bm3d.passes import Pass
 from denoisecli.numerics.bases import DCT, mix, opponent_basis
-from denoisecli.numerics.windows import window_median
 
 SPARSIFY = Pass(DCT, 5, 8, np.inf)
 FILLING_THRESHOLDS = np.geomspace(15, 2.5, 8)
 MOMENTUM = 0.8
 # With fewer damaged samples than this, the picture is no better for the iterations.
 FEW = 0.002
-DETECTING_THRESHOLDS = np.geomspace(25, 7, 6)
-NEIGHBOURHOOD = 1.5  # σ of the window in which the prediction error is measured
+# A first guess is a weighted mean of the good samples nearby. Each wider blur has so much less weight than
+# the last that it matters only where that found none.
+BLURS_AND_WEIGHTS = (0.6, 1), (1.2, 0.05), (2.4, 0.002), (5, 1e-4)
+TENSION = 0.2  # keeps the surface from overshooting
+SURFACE_STEPS, SURFACE_SHARE = 16, 0.45
 
 
-def _blur(planes: Array, sigma: float) -> Array:
+def blurred(planes: Array, sigma: float) -> Array:
     from scipy.ndimage import gaussian_filter
 
-    blurred: Array = gaussian_filter(planes, (0, sigma, sigma), truncate=3)
-    return blurred
+    return np.asarray(gaussian_filter(planes, (0, sigma, sigma), truncate=3))
 
 
-def _sparsified(planes: Array, threshold: float) -> Array:
+def sparsified(planes: Array, threshold: float) -> Array:
     basis = opponent_basis(np.ones(len(planes)))
     return mix(basis.T, SPARSIFY.run(mix(basis, planes), np.array(threshold**2)))
 
 
 def fill(planes: Array, damaged: Array, few: bool) -> Array:
     known = (~damaged).astype(np.float32)
-    # The nearest known samples decide; wider windows speak only where the narrower are empty.
     weight: Array = np.full((1, 1, 1), 1e-12, np.float32)
     total = weight * planes.mean(axis=(1, 2), keepdims=True)
-    for sigma, voice in ((0.6, 1), (1.2, 0.05), (2.4, 0.002), (5, 1e-4))[: 2 if few else None]:
-        total, weight = total + voice * _blur(planes * known, sigma), weight + voice * _blur(known, sigma)
+    for sigma, share in BLURS_AND_WEIGHTS[: 2 if few else None]:
+        total, weight = total + share * blurred(planes * known, sigma), weight + share * blurred(known, sigma)
     current = previous = np.where(damaged, total / weight, planes)
     for threshold in () if few else FILLING_THRESHOLDS:
         ahead, previous = current + MOMENTUM * (current - previous), current
-        current = np.where(damaged, _sparsified(ahead, threshold), planes)
-    return current
+        current = np.where(damaged, sparsified(ahead, threshold), planes)
+    return current if few else current + SURFACE_SHARE * (_surface(current, damaged) - current)
 
 
-def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
-    """The restored planes, and which samples were damaged.
+def _laplacian(planes: Array) -> Array:
+    around = np.pad(planes, [(0, 0), (1, 1), (1, 1)], "edge")
+    return np.asarray(4 * planes - around[:, 1:-1, 2:] - around[:, 1:-1, :-2] - around[:, 2:, 1:-1] - around[:, :-2, 1:-1])
 
-    Thresholding removes a lone outlier, so it predicts each sample from the rest. A sample is trusted as far
-    as its error is likelier under a Student distribution of its neighbours' errors than under a uniform one.
-    """
-    size = 3 if amount < 0.25 else 5
-    estimate = np.array([window_median(np.pad(plane, size // 2, "symmetric"), size) for plane in planes])
-    trust = (np.abs(planes - estimate) < 25).astype(np.float32)
-    own = np.float32(1 / (2 * np.pi * NEIGHBOURHOOD**2))
-    for threshold in (*DETECTING_THRESHOLDS, None):
-        error = planes - estimate
-        squared = error * error
-        for _ in range(2):
-            # Without the sample itself, and with a weak prior of ten grey levels.
-            others = np.maximum(_blur(trust * squared, NEIGHBOURHOOD) - own * trust * squared, 0) + 2
-            scale = 0.3 + 0.68 * np.sqrt(
-                others / (np.maximum(_blur(trust, NEIGHBOURHOOD) - own * trust, 0) + 0.02)
-            )
-            tail = 1 + squared / (4 * scale * scale)
-            likelihood = (1 - amount) * 0.375 / (scale * tail * tail * np.sqrt(tail))
-            trust = likelihood / (likelihood + amount / 255)
-        restored = estimate + trust * error
-        if threshold is not None:
-            estimate = _sparsified(restored, threshold)
-    return restored, trust < 0.6
+
+def _surface(start: Array, damaged: Array) -> Array:
+    """The least bent one, by conjugate gradients. Colour is held stiffer the smoother the picture's is."""
+    basis = opponent_basis(np.ones(len(start)))
+    bending = np.square(_laplacian(mix(basis, start))).mean(axis=(1, 2)) + 1e-6
+    stiffness = basis.T @ np.diag(np.clip(bending[0] / bending, 1, 30)) @ basis
+
+    def force(planes: Array) -> Array:
+        curved = _laplacian(mix(stiffness, planes))
+        return np.asarray((_laplacian(curved) + np.float32(TENSION) * curved) * damaged)
+
+    surface, residual = start.copy(), -force(start)
+    direction, size = residual.copy(), float(np.square(residual).sum())
+    for _ in range(SURFACE_STEPS):
+        pushed = force(direction)
+        if (resistance := float((direction * pushed).sum())) <= 1e-9:
+            break
+        surface += size / resistance * direction
+        residual -= size / resistance * pushed
+        size, previous = float(np.square(residual).sum()), size
+        direction = residual + size / previous * direction
+    return surface

@@ -13,6 +13,7 @@ from denoisecli.diagnosis.layouts import is_two_level
 from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.filters.bm3d.passes import PATCH
 from denoisecli.filters.impulse import inpainting
+from denoisecli.filters.impulse.random_values import replace_random
 from denoisecli.filters.impulse.marks import fixed_marks, hot_pixel_marks, isolated_marks, without_specks
 
 # Iterations reach further than any margin, so the grid follows from the image's size alone.
@@ -88,7 +89,7 @@ def impulse(
         outer, inner = grown(region, MARGIN, data.shape)
         planes = planes_of(((data[outer] - np.float64(limits.low)) / unit).astype(np.float32))
         if marks is None:
-            restored, damaged = inpainting.replace_random(planes, min(amount or 0, 0.95))
+            restored, damaged = replace_random(planes, min(amount or 0, 0.95))
         else:
             damaged = planes_of(marks[outer])
             restored = inpainting.fill(planes, damaged, few)
