@@ -16,7 +16,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter, uniform_filter
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.framing import LARGEST, Framing
-from denoisecli.motion.registration import Motion, Pyramid, register
+from denoisecli.motion.registration import Motion, Pyramid, middle, register
 from denoisecli.numerics.ramps import ramp, shrunk
 
 # Differences are judged on squares of 2×2 pixels, averaged over windows of so many squares.
@@ -84,10 +84,10 @@ def _exposure(reference: Array, frame: Array, covered: Array) -> tuple[float, fl
     x, y = (shrunk(plane, side)[whole].astype(np.float64) for plane in (frame, reference))
     if len(x) < 8:
         return 1.0, 0.0
-    gain, offset = 1.0, float(np.median(y - x))
+    gain, offset = 1.0, middle(y - x)
     for _ in range(6):
         misfit = y - gain * x - offset
-        weights = 1 / (1 + np.square(misfit / (3 * np.median(np.abs(misfit)) + 1e-9))) ** 2
+        weights = 1 / (1 + np.square(misfit / (3 * middle(np.abs(misfit)) + 1e-9))) ** 2
         mean_x, mean_y = np.average(x, weights=weights), np.average(y, weights=weights)
         # Without contrast well above the misfit, nothing speaks for a gain other than 1.
         doubt = 10 * np.average(misfit**2, weights=weights) + 1e-12
@@ -101,7 +101,7 @@ def _exposure(reference: Array, frame: Array, covered: Array) -> tuple[float, fl
 
 def _usual(squares: Array, covered: Array, most: float) -> float:
     values = squares[::3, ::3][covered[::3, ::3]]
-    return float(np.clip(np.median(values) if values.size else most, 1e-3 * most, most))
+    return float(np.clip(middle(values) if values.size else most, 1e-3 * most, most))
 
 
 class Reference:
@@ -135,7 +135,7 @@ class Reference:
             view, window = job
             squares = np.square(uniform_filter(view, window))
             usual = _usual(squares, known, self._most / (2 * window) ** 2) / MEDIAN_OF_SQUARED_NORMAL
-            uncapped = float(np.median(squares[::3, ::3])) / MEDIAN_OF_SQUARED_NORMAL
+            uncapped = middle(squares[::3, ::3]) / MEDIAN_OF_SQUARED_NORMAL
             return np.sqrt(squares / np.float32(usual)), float(np.sqrt(squares.max() / max(usual, uncapped)))
 
         jobs = [(views[0], WINDOWS[1]), (views[0], WINDOWS[0]), *((view, WINDOWS[2]) for view in views)]
@@ -182,7 +182,7 @@ def only_here(change: Array, sigma: Array) -> Array:
     brightness, unique = change.mean(axis=0) / sigma, np.zeros(sigma.shape, np.float32)
     for width in (0.8, 1.8):
         squares = np.square(gaussian_filter(brightness, width))
-        usual = max(float(np.median(squares[::3, ::3])) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
+        usual = max(middle(squares[::3, ::3]) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
         reach = 2 * round(2 * width) + 1
         unique = np.maximum(
             unique, maximum_filter(ramp(np.sqrt(squares / usual), CHANGED - 0.7, CHANGED + 0.5), reach)

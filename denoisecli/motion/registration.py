@@ -21,7 +21,7 @@ from denoisecli.numerics.ramps import ramp, shrunk
 
 SMALLEST_LEVEL, CORRELATED_LEVEL = 24, 256  # sides, in pixels
 BLUR = 1.0  # keeps noise out of the gradients
-POINTS, STEPS, SETTLED = 12_000, 8, 0.02
+POINTS, STEPS, SETTLED = 4000, 6, 0.03
 # After the blur, about so many neighbouring pixels share their noise.
 SHARED_PIXELS = 4 * np.pi * BLUR**2
 # What a parameter must explain, in units of the noise's variance, to be believed.
@@ -91,6 +91,11 @@ class Pyramid:
         return list(map(_points, self.levels))
 
 
+def middle(values: Array) -> float:
+    """The median, near enough. NumPy's own takes ten times as long on a small array."""
+    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
+
+
 def _points(plane: Array) -> Points:
     step = max(int((plane.size / (3 * POINTS)) ** 0.5), 1)
     y, x = (grid.ravel() for grid in np.mgrid[2 : plane.shape[0] - 2 : step, 2 : plane.shape[1] - 2 : step])
@@ -109,12 +114,12 @@ def _errors(points: Points, plane: Array, matrix: Array) -> Array:
         return np.full(len(seen), np.nan)
     gain = np.clip(points.values[inside].std() / max(seen[inside].std(), 1e-20), 0.25, 4)
     errors = gain * seen - points.values
-    return np.asarray(errors - np.median(errors[inside]), np.float64)
+    return np.asarray(errors - middle(errors[inside][::3]), np.float64)
 
 
 def _spread(errors: Array) -> float:
-    inside = np.abs(errors[~np.isnan(errors)])
-    return max(1.48 * float(np.median(inside)), 0.1 * float(inside.mean()), 1e-6) if inside.size else 1.0
+    inside = np.abs(errors[::3][~np.isnan(errors[::3])])
+    return max(1.48 * middle(inside), 0.1 * float(inside.mean()), 1e-6) if inside.size else 1.0
 
 
 def _fitted(points: Points, plane: Array, matrix: Array, parameters: int) -> Array:
@@ -177,19 +182,18 @@ def _first_shift(reference: Pyramid, frame: Pyramid) -> Motion:
 
 
 def _whole(reference: Pyramid, frame: Pyramid) -> Array:
-    first = _first_shift(reference, frame)
-    shift = homography = first
-    for level in reversed(range(len(reference.levels))):
+    coarsest = len(reference.levels) - 1
+    starts = {2: np.eye(3), 3: _first_shift(reference, frame).at_level(coarsest).matrix}
+    points, plane = reference.points[coarsest], frame.levels[coarsest]
+    # A repeating pattern can mislead the correlation, so lying still gets its chance too.
+    shift = bent = _simplest(points, plane, {key: _fitted(points, plane, start, 2) for key, start in starts.items()})
+    for level in range(coarsest, -1, -1):
         points, plane = reference.points[level], frame.levels[level]
-        moved = _fitted(points, plane, shift.at_level(level).matrix, 2)
-        moved = _simplest(
-            points, plane, {2: moved, 3: _fitted(points, plane, first.at_level(level).matrix, 2)}
-        )
-        bent = _simplest(
-            points, plane, {2: moved, 8: _fitted(points, plane, homography.at_level(level).matrix, 8)}
-        )
-        shift, homography = Motion(moved).at_level(-level), Motion(bent).at_level(-level)
-    return _simplest(points, plane, {0: np.eye(3), 2: shift.matrix, 8: homography.matrix})
+        shift = _fitted(points, plane, shift, 2) if level < coarsest else shift
+        bent = _simplest(points, plane, {2: shift, 8: _fitted(points, plane, bent, 8)})
+        if level:
+            shift, bent = (Motion(matrix).at_level(-1).matrix for matrix in (shift, bent))
+    return _simplest(points, plane, {0: np.eye(3), 2: shift, 8: bent})
 
 
 def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion:
@@ -203,7 +207,7 @@ def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion
     def errors(own: Motion) -> Array:
         warped, inside = own.warp(other[None], tiler)
         difference = np.where(inside, warped[0] - plane, 0)
-        return np.asarray(np.where(inside, difference - np.median(difference[::3, ::3]), 0))
+        return np.asarray(np.where(inside, difference - middle(difference[::3, ::3]), 0))
 
     xx, xy, yy = summed(gx * gx), summed(gx * gy), summed(gy * gy)
     grid = (np.indices(xx.shape) + 0.5) * SPACING / motion.spacing - 0.5
@@ -212,7 +216,7 @@ def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion
     )
     error = errors(trial := Motion(motion.matrix, start))
     before = summed(error * error)
-    noise = float(np.median(before)) + 1e-12
+    noise = middle(before) + 1e-12
     # Noise has gradients too, which hold a flat cell where it is.
     xx, yy = xx + 0.1 * noise, yy + 0.1 * noise
     for _ in range(3):
