@@ -145,7 +145,11 @@ def _linear(rng: Rng, photos: Photos, side: int) -> Example:
 
 def _depth(rng: Rng, photos: Photos, side: int) -> Example:
     clean = scenes.depth_detail(rng, side) * np.float32(log_uniform(rng, 0.1, 1.5))
-    return Example(clean, clean + np.float32(0.08) * normal(rng, clean.shape), "white", -FAR, FAR)
+    noise = normal(rng, clean.shape)
+    if chance(rng, 0.35):  # a difference of few photons has long tails
+        count = log_uniform(rng, 0.5, 6)
+        noise *= np.sqrt(rng.gamma(count, 1 / count, clean.shape)).astype(np.float32)
+    return Example(clean, clean + np.float32(0.08) * noise, "white", -FAR, FAR)
 
 
 def _measured(rng: Rng, clean: Array, noisy: Array, kind: str) -> Example:

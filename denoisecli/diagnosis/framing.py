@@ -19,8 +19,9 @@ CLIPPED_SHARE = 2e-4
 # The networks know channels whose noise differs by this factor. More is evened out first.
 UNEQUAL = 2.0
 QUANTILES = 0.01, 0.1, 0.5, 0.9, 0.99
-# An ordinary picture's range is at most so many times that of its middle 80%. Stars and cells add more.
-BULK_TO_RANGE = 2.5
+# An ordinary picture's range is at most so many times that of its middle 80%, and of its darker half.
+# Stars and stained cells add more, but it is the faint parts that people look at.
+BULK_TO_RANGE, DARK_HALF_TO_RANGE = 2.5, 4.0
 # In units. Float32 still resolves the noise here, and squares do not overflow.
 LARGEST = 1e6
 
@@ -67,6 +68,7 @@ class Framing(NamedTuple):
         values = [np.concatenate([v[..., c][m[..., c]] for v, m in lines]) for c in range(channels)]
         values = [own if own.size else np.zeros(1) for own in values]
         low, lower, centre, upper, high = np.array([np.quantile(own, QUANTILES) for own in values]).T
+        contrast = np.max(np.minimum.reduce([high - low, BULK_TO_RANGE * (upper - lower), DARK_HALF_TO_RANGE * (centre - low)]) / unit)
         even = bool(np.allclose(unit, usual))
         if even and np.ptp(centre) < 100 * usual:  # colours are part of what the gauge goes by
             centre = np.full(channels, np.median(centre))
@@ -77,7 +79,6 @@ class Framing(NamedTuple):
         )
         black = np.where(cut_low, least, np.where(least >= 0, 0, -np.inf))
         white = np.where(cut_high, most, most[cut_high].max() if even and cut_high.any() else np.inf)
-        contrast = np.max(np.minimum(high - low, BULK_TO_RANGE * (upper - lower)) / unit)
         return cls(centre, steps, unit, black, white, float(contrast))
 
     def inputs(self, data: Array, region: Region) -> dict[str, Array]:

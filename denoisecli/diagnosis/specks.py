@@ -1,5 +1,7 @@
 """Defects that are too few, or too wide, to show as a density of impulses: hot pixels, and dirt on a scan."""
 
+from functools import reduce
+
 import numpy as np
 
 from denoisecli.core.image import Array, row_blocks
@@ -13,6 +15,8 @@ from denoisecli.numerics.windows import fold, shifted
 SHARPER_THAN_OPTICS = 0.1
 # In typical steps between neighbours: a height that no noise reaches, and the least of a picture's features.
 BEYOND_NOISE, FEATURE = 15, 5
+# A photomultiplier's noise has lone peaks too, but more than this many times as many at half their height.
+TAIL = 4
 LARGEST_SPECK = 16  # pixels. Anything larger may be writing
 # Dirt falls at random. A screen's dots keep their distance: their nearest is further than this times chance.
 REGULAR = 1.2
@@ -20,13 +24,18 @@ REGULAR = 1.2
 DENSEST_DIRT = 0.04
 
 
-def hot_marks(data: Array, height: float) -> Array:
-    """For a tile with a margin of 1: samples that stand this far above, or below, level surroundings."""
+def _excess(data: Array) -> tuple[Array, Array]:
+    """For a tile with a margin of 1: how far each sample lies outside its neighbours' range, and that range."""
     ring = shifted(data, 3)
     centre = ring.pop(4).astype(np.float64)
-    low, high = np.minimum.reduce(ring).astype(np.float64), np.maximum.reduce(ring).astype(np.float64)
-    excess = np.maximum(centre - high, low - centre)
-    return np.asarray((excess > height) & (high - low < np.maximum(SHARPER_THAN_OPTICS * excess, height / 2)))
+    low, high = reduce(np.minimum, ring).astype(np.float64), reduce(np.maximum, ring).astype(np.float64)
+    return np.maximum(centre - high, low - centre), high - low
+
+
+def hot_marks(data: Array, height: float) -> Array:
+    """Samples that stand this far above, or below, level surroundings."""
+    excess, unevenness = _excess(data)
+    return np.asarray((excess > height) & (unevenness < np.maximum(SHARPER_THAN_OPTICS * excess, height / 2)))
 
 
 def find_hot_pixels(image: Tile) -> Impulses | None:
@@ -45,16 +54,16 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
         return None
     grain = float(np.nanmax([0, *typical_step(image)])) if high > low else 0.0
     height = significant(max(high - low, BEYOND_NOISE * grain), 3)
-    count, brightest = 0, -np.inf
+    count, lesser, brightest = 0, 0, -np.inf
     for rows in row_blocks(data) if 0 < height < extent else ():
         block = padded(data, (slice(rows.start, min(rows.stop, len(data))), slice(0, data.shape[1])), 1)
         brightest = max(brightest, float(fold(block[1:-1, 1:-1], 2, np.minimum).max(initial=block.min())))
-        if float(block.max()) - float(block.min()) > height:
-            count += int(
-                np.count_nonzero(
-                    hot_marks(block, height) & (True if image.valid is None else image.valid[rows])
-                )
-            )
+        if float(block.max()) - float(block.min()) > height / 2:
+            valid = True if image.valid is None else image.valid[rows]
+            count += int(np.count_nonzero(hot_marks(block, height) & valid))
+            lesser += int(np.count_nonzero((_excess(block)[0] > height / 2) & valid))
+    if lesser > TAIL * count + FEWEST_HITS // 2:
+        return None
     # Where there is nothing else to see, the points are the picture.
     if not count or brightest - middle < FEATURE * grain:
         return None

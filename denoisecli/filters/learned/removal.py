@@ -13,7 +13,8 @@ from denoisecli.diagnosis.framing import Framing, whole_cells
 from denoisecli.diagnosis.gauge import Survey, in_cells, on_cells
 from denoisecli.filters.learned.second_opinion import with_second_opinion
 from denoisecli.numerics.network import CELL, run
-from denoisecli.numerics.ramps import enlarged, ramp
+from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+from denoisecli.numerics.windows import fold
 
 TILE = 704
 # The network looks three times as far, but what it takes from there is below the rounding of 8 bits.
@@ -62,6 +63,24 @@ def _network(inputs: dict[str, Array], flip: Flip) -> Array:
     return _flipped(run("denoiser", **turned), flip, back=True)
 
 
+def without_bias(found: Array, sigma: Array, traits: Array) -> Array:
+    """The noise of linear light has no mean, however skewed it is. So neither may what is taken off.
+
+    Whatever mean there is over a few cells goes back, mostly to the noisiest of them.
+    """
+    linear = ramp(traits[..., gauge.LINEAR], 0.3, 0.7).astype(np.float32)
+    if not linear.any():
+        return found
+
+    def spread(cells: Array) -> Array:
+        return fold(fold(np.pad(cells, 1, "edge"), 2, np.add), 2, np.add)
+
+    height, width = found.shape[1:]
+    whole = np.pad(found, [(0, 0), (0, -height % CELL), (0, -width % CELL)], "symmetric")
+    bias = [enlarged(linear * sigma * spread(shrunk(plane, CELL) / spread(sigma)), CELL) for plane in whole]
+    return np.asarray(found - np.array(bias)[:, :height, :width])
+
+
 def _tiles(shape: tuple[int, ...]) -> list[Region]:
     """Of equal size. They follow from the picture's size alone, so that the cores change no pixel."""
     sides = (whole_cells(math.ceil(side / math.ceil(side / TILE))) for side in shape)
@@ -89,6 +108,7 @@ def remove_noise(
             found = with_second_opinion(
                 inputs["picture"][:channels], found, noise.sigma[cells], noise.traits[cells]
             )
+        found = without_bias(found, noise.sigma[cells], noise.traits[cells])
         values = np.moveaxis(found[:, inner[0], inner[1]] * effect, 0, 2)
         rows, columns = (
             slice(part.start, min(part.stop, side))

@@ -26,7 +26,7 @@ from denoisecli.diagnosis.framing import Framing
 from denoisecli.diagnosis.gauge import Survey
 from denoisecli.filters.learned.levels import clipping_bias, coarse_gain, sigma_map
 from denoisecli.filters.learned.pages import Cleaned, Study, denoise_page
-from denoisecli.filters.learned.removal import Description, noise_in
+from denoisecli.filters.learned.removal import Description, noise_in, without_bias
 from denoisecli.motion.agreement import Average, Frame, Reference, only_here, planes_of
 from denoisecli.numerics.network import CELL
 from denoisecli.numerics.ramps import enlarged, shrunk
@@ -74,9 +74,8 @@ def network_on(
 def _noise_of_slab(slab: Sequence[Gauged], effort: str) -> Array:
     """Slices × channels × height × width."""
     middle = slab[len(slab) // 2]
-    coefficients = fft.dct(
-        [planes_of(each.picture, each.noise.framing) for each in slab], axis=0, norm="ortho"
-    )
+    slices = np.array([planes_of(each.picture, each.noise.framing) for each in slab])
+    coefficients = fft.dct(slices, axis=0, norm="ortho")
     sigma = np.sqrt(np.mean([each.noise.sigma**2 for each in slab], axis=0))
     root = np.float32(len(slab) ** 0.5)
     shared = root * network_on(coefficients[0] / root, middle, sigma / root, effort)
@@ -88,7 +87,12 @@ def _noise_of_slab(slab: Sequence[Gauged], effort: str) -> Array:
 
     details = middle.picture.tiler.cores.map(of_detail, list(coefficients[1:]))
     noise: Array = fft.idct([shared, *details], axis=0, norm="ortho")
-    return noise
+    if middle.noise.traits[..., gauge.LINEAR].mean() < 0.5:
+        return noise
+    # A lone pulse that is taken for signal rings in the slices around it. No light is below the background.
+    background = np.quantile((coefficients[0] - shared)[:, ::2, ::2] / root, 0.005, axis=(1, 2), keepdims=True)
+    darkest = np.minimum(background, [gaussian_filter(planes, (0, 2, 2)) for planes in slices])
+    return np.minimum(noise, slices - darkest)
 
 
 def _along_depth(gauged: Callable[[int], Gauged], count: int, effort: str) -> Iterator[Array]:
@@ -153,6 +157,7 @@ def denoise_series(
         cleaned = Cleaned(page(index), study.view)
         for number, (gauged, noise) in enumerate(map(next, streams)):
             height, width = noise.shape[1:]
+            noise = without_bias(noise, gauged.noise.sigma, gauged.noise.traits)
             found = np.moveaxis(noise * enlarged(gauged.noise.effect, CELL)[:height, :width], 0, 2)
             cleaned.subtracting(number, gauged.noise)(
                 (slice(0, height), slice(0, width)), found * gauged.noise.framing.unit
