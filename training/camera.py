@@ -137,7 +137,7 @@ def smoothed_in_camera(rng: Rng, exposure: Exposure) -> tuple[Array, Array]:
     grain, blotches = luma(noise), noise - luma(noise)
     fine = blur(grain, rng.uniform(0.3, 0.95))
     coarse = blur(grain, rng.uniform(1.2, 3.5))
-    kept = rng.uniform(0.35, 1)
+    kept: Array | float = rng.uniform(0.35, 1)
     if chance(rng, 0.5):
         detail = luma(clean) - blur(luma(clean), 1.5)
         edges = np.sqrt(blur(detail * detail, 1.5))

@@ -40,7 +40,7 @@ class Denoiser(nn.Module):
         start_at_zero(self.head)
 
     def forward(self, picture: Tensor, black: Tensor, white: Tensor, sigma: Tensor, traits: Tensor) -> Tensor:
-        """`black` and `white` are where the values are cut off; `sigma` and `traits` have one value a cell."""
+        """Values are cut off at `black` and `white`; `sigma` and `traits` have one value a cell."""
         at_pixels, told = enlarged(sigma, CELL), self.traits(traits)
         # 1 at a cut-off, and falling with the distance: clipping and a tone curve bias the noise there.
         distances = torch.cat([picture - black, white - picture], 1).clamp(min=0)

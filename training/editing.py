@@ -51,6 +51,6 @@ def compressed(rng: Rng, pair: Pair, quality: int) -> Pair:
 
 def inpainted(rng: Rng, noisy: Array, clean: Array) -> Array:
     """As after the removal of impulses: some samples have their neighbours' noise, not their own."""
-    kept = (rng.random(noisy.shape) > log_uniform(rng, 0.02, 0.5)).astype(np.float32)
+    kept = np.greater(rng.random(noisy.shape), log_uniform(rng, 0.02, 0.5)).astype(np.float32)
     around = blur((noisy - clean) * kept, 0.8) / (blur(kept, 0.8) + 1e-4)
     return np.where(kept, noisy, (clean + blur(clean, 0.5)) / 2 + around)

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from training.hints import TRAITS
 
 HALF = ".half"
 _PICTURE = {"picture": (3, 4 * CELL, 6 * CELL), "black": (3, 1, 1), "white": (3, 1, 1)}
-INPUTS = {
+INPUTS: dict[str, Mapping[str, tuple[int, ...]]] = {
     "describer": _PICTURE,
     "judge": {"cells": (5, WIDTH), "survey": (7, WIDTH)},
     "denoiser": _PICTURE | {"sigma": (1, 4, 6), "traits": (TRAITS, 4, 6)},

@@ -28,7 +28,7 @@ def white(rng: Rng, clean: Array) -> Array:
     if chance(rng, 0.9):
         field = normal(rng, clean.shape)
     elif chance(rng, 0.5):
-        field = rng.uniform(-(3**0.5), 3**0.5, clean.shape).astype(np.float32)
+        field = np.asarray(rng.uniform(-(3**0.5), 3**0.5, clean.shape), np.float32)
     else:
         field = rng.laplace(0, 0.5**0.5, clean.shape).astype(np.float32)
     return clean + _strength(rng) * _uneven(rng, clean, field)
@@ -78,7 +78,7 @@ def speckle(rng: Rng, clean: Array) -> Array:
         factor = 1 + log_uniform(rng, 0.1, 0.8) * rng.uniform(-1, 1, clean.shape)
     else:
         looks = log_uniform(rng, 1, 40)
-        factor = rng.gamma(looks, 1 / looks, clean.shape) ** (0.5 if chance(rng, 0.3) else 1)
+        factor = np.asarray(rng.gamma(looks, 1 / looks, clean.shape)) ** (0.5 if chance(rng, 0.3) else 1)
         factor = factor / factor.mean()
-    factor = factor.astype(np.float32)
-    return clean * (blur(factor, rng.uniform(0.4, 1.1)) if chance(rng, 0.25) else factor)
+    field = np.asarray(factor, np.float32)
+    return clean * (blur(field, rng.uniform(0.4, 1.1)) if chance(rng, 0.25) else field)

@@ -47,7 +47,7 @@ def _framed(example: Example, unit: float) -> list[Array]:
 
 
 def _misjudged(rng: Rng, sigma: Array, traits: Array) -> tuple[Array, Array]:
-    """The description with errors like the gauge's, so that the denoiser trusts it no more than it deserves."""
+    """The description with errors like the gauge's, so that the denoiser does not trust it too far."""
     doubt = pick(rng, {0.04: 0.55, 0.1: 0.33, 0.25: 0.12})
     floor = rms(sigma) * (
         log_uniform(rng, 0.03, 0.2) if sigma.min() > 0.02 * rms(sigma) else rng.uniform(0.05, 1)
@@ -61,7 +61,7 @@ def _misjudged(rng: Rng, sigma: Array, traits: Array) -> tuple[Array, Array]:
 
 
 def denoising_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tensor]:
-    rows = []
+    rows: list[list[Array]] = []
     while len(rows) < count:
         example = noisy_example(rng, photos, side)
         if (unit := rms(example.noisy - example.clean)) < 1e-4:  # all blown out

@@ -24,7 +24,7 @@ def orthogonalized(matrix: Tensor) -> Tensor:
         factor = QUINTIC[0] * identity + QUINTIC[1] * gram + QUINTIC[2] * gram @ gram
         product, gram = factor @ product, factor @ gram @ factor
     wide = product @ wide
-    return wide.T if tall else wide
+    return torch.as_tensor(wide.T if tall else wide)
 
 
 class Muon(torch.optim.Optimizer):

@@ -116,7 +116,7 @@ def halftone(rng: Rng, photo: Array) -> Array:
     """A photograph in dots, by a screen or by error diffusion."""
     side, tones = len(photo), luma(photo) if chance(rng, 0.7) else photo
     if chance(rng, 0.3):
-        dots = np.atleast_3d(Image.fromarray((255 * tones[..., 0]).astype(np.uint8)).convert("1"))
+        dots = np.asarray(Image.fromarray((255 * tones[..., 0]).astype(np.uint8)).convert("1"))[..., None]
     else:
         period, angle = log_uniform(rng, 2.5, 10), rng.choice([0, np.pi / 4, rng.uniform(0, np.pi)])
         screen = _wave(rng, side, period, angle, 0) + _wave(rng, side, period, angle + np.pi / 2, 0)

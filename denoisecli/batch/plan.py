@@ -81,7 +81,7 @@ def plan(
 
 
 def _told_apart(targets: list[Target]) -> list[Target]:
-    """Where a changed extension would clash, as IMG_1.HEIC's does with IMG_1.JPG, the old one stays in the name."""
+    """Where a new extension would clash (IMG_1.HEIC beside IMG_1.JPG), the old one stays in the name."""
 
     def is_renamed(target: Target) -> bool:
         kind = format_of_name(target.source.path)

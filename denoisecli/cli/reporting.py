@@ -32,7 +32,7 @@ def filter_report(spec: str) -> RunReport:
 
 def add_outcome(report: RunReport, outcome: Outcome, spec: str) -> None:
     if outcome.status != "ok":
-        state = "warning" if outcome.event else outcome.status
+        state: str = "warning" if outcome.event else outcome.status
         report.add(Row(state, outcome.input, (), outcome.message))
         return
     changed, found = outcome.event == "changed", ""

@@ -1,4 +1,4 @@
-"""Filters that see several pages together: those that merge frames, and those that use a page's neighbours."""
+"""Filters that see several pages together: they merge frames, or use a page's neighbours."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -85,7 +85,7 @@ def _stacked(frames: Sequence[Page], channel: int) -> tuple[Array, Array | None]
             stack[rows].sum(2, np.float64, keepdims=True, where=valid[rows]) / counts, mean, frames[0].limits
         )
         np.copyto(stack[rows], mean, where=~valid[rows])
-    anywhere = valid.any(axis=2)
+    anywhere = np.asarray(valid.any(axis=2))
     return filled(stack, anywhere[..., None]), anywhere
 
 

@@ -68,7 +68,12 @@ class Framing(NamedTuple):
         values = [np.concatenate([v[..., c][m[..., c]] for v, m in lines]) for c in range(channels)]
         values = [own if own.size else np.zeros(1) for own in values]
         low, lower, centre, upper, high = np.array([np.quantile(own, QUANTILES) for own in values]).T
-        contrast = np.max(np.minimum.reduce([high - low, BULK_TO_RANGE * (upper - lower), DARK_HALF_TO_RANGE * (centre - low)]) / unit)
+        contrast = np.max(
+            np.minimum.reduce(
+                [high - low, BULK_TO_RANGE * (upper - lower), DARK_HALF_TO_RANGE * (centre - low)]
+            )
+            / unit
+        )
         even = bool(np.allclose(unit, usual))
         if even and np.ptp(centre) < 100 * usual:  # colours are part of what the gauge goes by
             centre = np.full(channels, np.median(centre))

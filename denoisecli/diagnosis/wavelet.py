@@ -22,7 +22,7 @@ def _correlated(plane: Array, taps: Array) -> Array:
     height, width = plane.shape
     rows = sum(tap * plane[k : height - 3 + k : stride] for k, tap in enumerate(taps))
     assert isinstance(rows, np.ndarray)
-    return np.abs(sum(tap * rows[:, k : width - 3 + k : 2] for k, tap in enumerate(taps))).ravel()
+    return np.ravel(np.abs(sum(tap * rows[:, k : width - 3 + k : 2] for k, tap in enumerate(taps))))
 
 
 def finest_details(plane: Array, valid: Array | None) -> Array:

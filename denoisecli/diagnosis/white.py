@@ -68,7 +68,7 @@ def white_sigmas(patches: Patches) -> list[float]:
 
 
 def shared_noise(patches: Patches) -> tuple[float, float] | None:
-    """Factors on σ for brightness and for colour, if the channels share their noise, as grey stored as RGB does."""
+    """Factors on σ for brightness and for colour, if the channels share their noise, as in grey RGB."""
     if len(patches.brightness) != 3 or not patches.size:
         return None
     energy = patches.opponent_energy()
@@ -80,6 +80,6 @@ def shared_noise(patches: Patches) -> tuple[float, float] | None:
 
 
 def measured_sigmas(image: Tile, gauged: list[float]) -> list[float]:
-    """For noise that the gauge calls white. Patches are more exact, and undo clipping; but print misleads them."""
+    """For noise that the gauge calls white. Patches are more exact, unless print misleads them."""
     pairs = zip(white_sigmas(Patches.of(image)), gauged, strict=True)
     return [own if other / AGREEMENT < own < other * AGREEMENT else other for own, other in pairs]

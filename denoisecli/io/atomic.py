@@ -23,7 +23,8 @@ def atomic_write(
     """Yields a file that takes the place of `path` if the block ends well.
 
     As with `cp`, a new file gets `mode` less the umask, an existing one keeps its permissions or is
-    refused by them, and a symbolic link is followed. `durable` also survives a power cut, at the cost of waiting for the disk.
+    refused by them, and a symbolic link is followed. `durable` also survives a power cut, at
+    the cost of waiting for the disk.
     """
     try:
         existing = os.stat(path)

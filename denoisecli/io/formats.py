@@ -65,10 +65,8 @@ def _only_read(name: str, extensions: str, magic: bytes, by_name: bool = False) 
     )
 
 
-_RAW_EXTENSIONS = tuple(
-    f".{name}"
-    for name in "dng nef nrw cr2 cr3 crw arw sr2 srf raf orf rw2 rwl pef srw 3fr erf kdc dcr mrw mef iiq".split()  # noqa: SIM905
-)
+_RAW_NAMES = "dng nef nrw cr2 cr3 crw arw sr2 srf raf orf rw2 rwl pef srw 3fr erf kdc dcr mrw mef iiq"
+_RAW_EXTENSIONS = tuple(f".{name}" for name in _RAW_NAMES.split())
 _ALL_MODELS = ("grey", "rgb", "cmyk", "lab", "channels")
 _TIFF = rb"II[*+]\x00|MM\x00[*+]"
 # fmt: off
@@ -93,13 +91,15 @@ _LIST = (
            longest_side=65535, optional=True),
     Format("jxl", (".jxl",), rb"\xff\x0a|\x00\x00\x00\x0cJXL ", "jxl", (*BYTE_OR_WORD, *FLOATS), "either",
            carries=PROFILES, white="any bits", exact=False, optional=True),
-    Format("fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "fits", None, models=("grey", "rgb", "channels"),
-           pages="alike", carries=("shape", "no-data value"), optional=True, extra="science", library="astropy"),
+    Format("fits", (".fits", ".fit", ".fts", ".fz"), rb"SIMPLE  =", "fits", None,
+           models=("grey", "rgb", "channels"), pages="alike", carries=("shape", "no-data value"),
+           optional=True, extra="science", library="astropy"),
     Format("exr", (".exr",), rb"v/1\x01", "exr", FLOATS, "premultiplied", pages="any", optional=True,
            extra="science", library="OpenEXR"),
     Format("heif", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", optional=True,
            extra="photo", library="pi_heif", stand_ins=("jpeg", "png")),
-    Format("raw", _RAW_EXTENSIONS, _TIFF + rb"|IIR[OS]|MMOR|IIU\x00|FUJIFILM|....ftypcrx |II.{4}HEAPCCDR|\x00MRM|FOVb",
+    Format("raw", _RAW_EXTENSIONS,
+           _TIFF + rb"|IIR[OS]|MMOR|IIU\x00|FUJIFILM|....ftypcrx |II.{4}HEAPCCDR|\x00MRM|FOVb",
            "raw", optional=True, extra="photo", library="rawpy", stand_ins=("tiff",), by_name=True),
     _only_read("jp2", ".jp2 .j2k .j2c .jpc .jpf .jpx", rb"\x00\x00\x00\x0cjP  |\xff\x4f\xff\x51"),
     _only_read("psd", ".psd", rb"8BPS"),

@@ -167,6 +167,7 @@ def _warnings(output: Output, target: Format) -> Iterator[str]:
     ledger = output.ledger
     yield from ledger.notes
     if lost := ledger.own | ledger.losses:
-        yield f"{'left out' if output.source else f'not carried over to {target.name.upper()}'}: {listed(lost)}"
+        fate = "left out" if output.source else f"not carried over to {target.name.upper()}"
+        yield f"{fate}: {listed(lost)}"
     if ledger.outdated:
         yield f"dropped, since the new pixels make it stale: {listed(ledger.outdated)}"

@@ -29,7 +29,7 @@ def _halved(read: Callable[[Region], Array], like: Array) -> Array:
 
 
 def _coarser(channel: Channel) -> Channel:
-    """A coarse pixel is the mean of its valid ones. Where the test image lacks one, it is a full range off."""
+    """A coarse pixel is the mean of its valid ones. One that the test image lacks is a full range off."""
     like, valid = channel.reference.samples, channel.valid
     share = 1.0 if valid is None else _halved(lambda region: valid[region].astype(np.float64), like)
     s, y = (
@@ -37,8 +37,8 @@ def _coarser(channel: Channel) -> Channel:
         for side in (0, 1)
     )
     unit = channel.reference.wanted
-    planes = (Plane(array, unit, unit) for array in (s, y))
-    return Channel(*planes, None, channel.data_range, None if valid is None else np.greater(share, 0))  # type: ignore[call-arg]
+    left = None if valid is None else np.greater(share, 0)
+    return Channel(Plane(s, unit, unit), Plane(y, unit, unit), None, channel.data_range, left)
 
 
 def ms_ssim(pair: Pair) -> Sequence[float] | None:

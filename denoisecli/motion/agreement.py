@@ -54,9 +54,8 @@ class Frame(NamedTuple):
     @classmethod
     def of(cls, picture: Tile, framing: Framing) -> "Frame":
         planes = planes_of(picture, framing)
-        return cls(
-            planes, Pyramid(planes.mean(axis=0)), None if picture.valid is None else picture.valid.all(axis=2)
-        )
+        valid = None if picture.valid is None else np.asarray(picture.valid.all(axis=2))
+        return cls(planes, Pyramid(planes.mean(axis=0)), valid)
 
 
 class Laid(NamedTuple):
@@ -78,7 +77,7 @@ def _halved(planes: Array) -> Array:
 
 
 def _exposure(reference: Array, frame: Array, covered: Array) -> tuple[float, float]:
-    """The gain and offset that bring the frame to the reference, from squares in which noise has averaged out."""
+    """The gain and offset that bring the frame to the reference, from the means of squares."""
     side = int(np.clip(min(covered.shape) // 12, 1, 16))
     whole = shrunk(covered, side) == 1
     x, y = (shrunk(plane, side)[whole].astype(np.float64) for plane in (frame, reference))
@@ -106,7 +105,7 @@ def _usual(squares: Array, covered: Array, most: float) -> float:
 
 class Reference:
     def __init__(self, frame: Frame, sigma: Array, coarse_gain: float, picture: Tile) -> None:
-        """`sigma` is for each square of 2×2. Correlated noise is up to `coarse_gain` times that in a window."""
+        """`sigma` is for each square of 2×2. In a window, it may be `coarse_gain` times as much."""
         self.frame, self._sigma, self._tiler = frame, sigma, picture.tiler
         self._halved, self._most = _halved(frame.planes), 2 * (MOST_SURPRISE * coarse_gain) ** 2
 

@@ -186,7 +186,9 @@ def _whole(reference: Pyramid, frame: Pyramid) -> Array:
     starts = {2: np.eye(3), 3: _first_shift(reference, frame).at_level(coarsest).matrix}
     points, plane = reference.points[coarsest], frame.levels[coarsest]
     # A repeating pattern can mislead the correlation, so lying still gets its chance too.
-    shift = bent = _simplest(points, plane, {key: _fitted(points, plane, start, 2) for key, start in starts.items()})
+    shift = bent = _simplest(
+        points, plane, {key: _fitted(points, plane, start, 2) for key, start in starts.items()}
+    )
     for level in range(coarsest, -1, -1):
         points, plane = reference.points[level], frame.levels[level]
         shift = _fitted(points, plane, shift, 2) if level < coarsest else shift

@@ -25,7 +25,7 @@ def enlarged(cells: Array, factor: int) -> Array:
 
 
 def shrunk(values: Array, factor: int) -> Array:
-    """The mean of each square of so many pixels, in float32. The last row and column fill any that is short."""
+    """The mean of each square of so many pixels, in float32. The edge fills any that is short."""
     growth = [(0, -side % factor) for side in values.shape[:2]] + [(0, 0)] * (values.ndim - 2)
     values = np.pad(values, growth, "edge") if any(extra for _, extra in growth) else values
     rows = sum((values[y::factor] for y in range(1, factor)), values[::factor].astype(np.float32))

@@ -63,10 +63,8 @@ class Display(NamedTuple):
             shades = shades[..., :1]
         shades = shades**self.exponent if self.exponent != 1 else shades
         if page.valid is not None:
-            y, x = np.indices(shades.shape[:2]) // 8
-            shades = np.where(
-                page.valid.any(axis=2, keepdims=True), shades, 0.4 + 0.2 * ((x + y) % 2)[..., None]
-            )
+            checks = (np.indices(shades.shape[:2]) // 8).sum(axis=0) % 2
+            shades = np.where(page.valid.any(axis=2, keepdims=True), shades, 0.4 + 0.2 * checks[..., None])
         return np.asarray(np.rint(255 * shades), np.uint8)
 
 

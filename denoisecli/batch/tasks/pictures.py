@@ -1,4 +1,4 @@
-"""The crop that a report shows of a file. It is cut where the file is worked on, and is small enough to send."""
+"""The crop that a report shows of a file. It is cut by the worker, and is small enough to send."""
 
 from typing import NamedTuple
 

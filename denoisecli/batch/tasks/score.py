@@ -71,9 +71,10 @@ class _Watch:
         if self.left_out:
             yield f"{self.left_out} NaN or infinite samples are left out"
         if self.missing:
-            yield f"{self.missing} samples are invalid here and not in the reference; each is an error of the full range"
+            yield f"{self.missing} samples are invalid here alone; each is an error of the full range"
         if empty := [name for name, value in values.items() if value is None]:
-            yield f"the image {'has too few valid pixels' if self.masked else 'is too small'} for {', '.join(empty)}"
+            cause = "has too few valid pixels" if self.masked else "is too small"
+            yield f"the image {cause} for {', '.join(empty)}"
 
     def unused_range(self) -> str:
         """A warning if the values fill so little of their type that PSNR and SSIM flatter any result."""
@@ -81,7 +82,8 @@ class _Watch:
         if used >= self.bits or self.largest >= 2**used:
             return ""
         return (
-            f"a {self.bits}-bit image that never exceeds {2**used - 1}, so PSNR is {6 * (self.bits - used)} dB"
+            f"a {self.bits}-bit image that never exceeds {2**used - 1},"
+            f" so PSNR is {6 * (self.bits - used)} dB"
             f" too kind; set --data-range {2**used - 1}, or whatever white is"
         )
 

@@ -196,7 +196,7 @@ def _spectrum(name: str, help: str) -> Param:
 FILTERS = (
     Filter(
         name="bm3d",
-        summary="Filters groups of similar patches together. For grain of known strength, and repeating patterns.",
+        summary="Filters groups of similar patches together. For grain of known strength.",
         citation="Dabov, Foi, Katkovnik and Egiazarian 2007",
         params=(
             SIGMA,

@@ -23,7 +23,7 @@ def _picture(tile: Tile) -> Tile:
     """Grey or RGB. Any other channels are aligned by their mean."""
     if tile.data.shape[2] in (1, 3):
         return tile
-    valid = None if tile.valid is None else tile.valid.all(axis=2, keepdims=True)
+    valid = None if tile.valid is None else np.asarray(tile.valid.all(axis=2, keepdims=True))
     return tile._replace(data=tile.data.mean(axis=2, keepdims=True, dtype=np.float64), valid=valid)
 
 

@@ -55,7 +55,9 @@ def fill(planes: Array, damaged: Array, few: bool) -> Array:
 
 def _laplacian(planes: Array) -> Array:
     around = np.pad(planes, [(0, 0), (1, 1), (1, 1)], "edge")
-    return np.asarray(4 * planes - around[:, 1:-1, 2:] - around[:, 1:-1, :-2] - around[:, 2:, 1:-1] - around[:, :-2, 1:-1])
+    return np.asarray(
+        4 * planes - around[:, 1:-1, 2:] - around[:, 1:-1, :-2] - around[:, 2:, 1:-1] - around[:, :-2, 1:-1]
+    )
 
 
 def _surface(start: Array, damaged: Array) -> Array:

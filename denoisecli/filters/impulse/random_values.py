@@ -59,10 +59,18 @@ def _explained_share(planes: Array, estimate: Array, amount: float) -> Array:
     context = np.digitize(around, np.unique(np.quantile(around[:, ::2, ::2], CONTEXT_QUANTILES)), right=True)
     band, at_an_end = np.digitize(error, ERROR_BANDS[1:]), (planes == low) | (planes == high)
     share, span = np.ones_like(planes), max(high - low, 1)
-    groups = [((band == number) & ~at_an_end, *ERROR_BANDS[number : number + 2]) for number in range(1, len(ERROR_BANDS) - 1)]
+    groups = [
+        ((band == number) & ~at_an_end, *ERROR_BANDS[number : number + 2])
+        for number in range(1, len(ERROR_BANDS) - 1)
+    ]
     for members, nearest, furthest in [*groups, (at_an_end & (band > 0), 0, 0)]:
         # The share of all values that lie so far from the estimate; for the ends, two of 256.
-        room = sum(np.clip(reach - nearest, 0, furthest - nearest) for reach in (estimate - low, high - estimate)) / span
+        room = (
+            sum(
+                np.clip(reach - nearest, 0, furthest - nearest) for reach in (estimate - low, high - estimate)
+            )
+            / span
+        )
         expected = amount * np.bincount(context.ravel(), np.ravel(room if furthest else room + 2 / 256))
         seen = np.bincount(context[members], minlength=len(expected))
         share[members] = np.minimum((LEEWAY * expected + 2) / np.maximum(seen, 1), 1)[context[members]]

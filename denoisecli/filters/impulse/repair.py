@@ -13,8 +13,8 @@ from denoisecli.diagnosis.layouts import is_two_level
 from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.filters.bm3d.passes import PATCH
 from denoisecli.filters.impulse import inpainting
-from denoisecli.filters.impulse.random_values import replace_random
 from denoisecli.filters.impulse.marks import fixed_marks, hot_pixel_marks, isolated_marks, without_specks
+from denoisecli.filters.impulse.random_values import replace_random
 
 # Iterations reach further than any margin, so the grid follows from the image's size alone.
 TILE, MARGIN = 384, 24
@@ -114,7 +114,8 @@ FILTERS = (
                 "kind",
                 "choice",
                 "auto",
-                "fixed is salt and pepper; isolated, lone outliers; hot, those too sharp for stars; specks, dirt on a two-level scan",
+                "fixed is salt and pepper; isolated, lone outliers;"
+                " hot, those too sharp for stars; specks, dirt on a two-level scan",
                 choices=("auto", "fixed", "random", "isolated", "hot", "specks"),
             ),
             Param(

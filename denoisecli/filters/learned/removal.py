@@ -102,7 +102,7 @@ def remove_noise(
             return
         inputs = noise.framing.inputs(picture.data, outer)
         inputs |= {"sigma": noise.sigma[cells][None], "traits": np.moveaxis(noise.traits[cells], 2, 0)}
-        found = sum(_network(inputs, flip) for flip in FLIPS[effort]) / np.float32(len(FLIPS[effort]))
+        found: Array = np.mean([_network(inputs, flip) for flip in FLIPS[effort]], axis=0)
         found = found if channels == 3 else found.mean(axis=0, keepdims=True)
         if asks_twice:
             found = with_second_opinion(

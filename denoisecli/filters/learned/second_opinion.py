@@ -1,4 +1,4 @@
-"""BM3D beside the network. It finds repeats that lie beyond the network's view, and its errors are other ones."""
+"""BM3D beside the network. It finds repeats beyond the network's view, and makes other errors."""
 
 import numpy as np
 
@@ -27,7 +27,9 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
     brightness = [*bands[[gauge.COARSEST, gauge.COARSE, gauge.MIDDLE]], finest, bands[gauge.DIAGONAL]]
     colour = bands[gauge.COLOUR][[3, 2, 1, 0, 0]]
     # Grey is three equal channels to the gauge, which makes its brightness √3 times as large.
-    profiles = [brightness, colour, colour] if len(picture) == 3 else [np.divide(brightness, 3**0.5)]
+    profiles = (
+        np.array([brightness, colour, colour]) if len(picture) == 3 else np.array([brightness]) / 3**0.5
+    )
     deviations = np.array([np.interp(RADIUS, BAND_CENTRES, profile) for profile in profiles])
     # BM3D wants noise of one strength, so the network's estimate gets its noise back at that strength.
     basis, estimate = opponent_basis(np.ones(len(picture))), picture - noise

@@ -90,9 +90,11 @@ def _noise_of_slab(slab: Sequence[Gauged], effort: str) -> Array:
     if middle.noise.traits[..., gauge.LINEAR].mean() < 0.5:
         return noise
     # A lone pulse that is taken for signal rings in the slices around it. No light is below the background.
-    background = np.quantile((coefficients[0] - shared)[:, ::2, ::2] / root, 0.005, axis=(1, 2), keepdims=True)
+    background = np.quantile(
+        (coefficients[0] - shared)[:, ::2, ::2] / root, 0.005, axis=(1, 2), keepdims=True
+    )
     darkest = np.minimum(background, [gaussian_filter(planes, (0, 2, 2)) for planes in slices])
-    return np.minimum(noise, slices - darkest)
+    return np.asarray(np.minimum(noise, slices - darkest))
 
 
 def _along_depth(gauged: Callable[[int], Gauged], count: int, effort: str) -> Iterator[Array]:

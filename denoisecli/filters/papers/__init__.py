@@ -1,1 +1,1 @@
-"""The methods that the four papers propose, by first author. Their baselines are in `windows` and `frames`."""
+"""The four papers' own methods, by first author. Their baselines are in `windows` and `frames`."""

@@ -61,7 +61,7 @@ def _encoded(page: Page, output: Output, source: AvifDocument | None) -> bytes:
         imagecodecs.avif_encode(
             array, level, speed=SPEED, bitspersample=bits, pixelformat=layout, numthreads=1, **colour
         )
-    )  # type: ignore[arg-type]
+    )
 
 
 def _turns(orientation: int) -> list[Property]:

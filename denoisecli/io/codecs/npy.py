@@ -37,8 +37,9 @@ class NpyDocument(Document):
         self.metadata.shape = self._shape[:-3]
         if self.metadata.shape:
             self._check_length()
+        height, width, channels = self._shape[-3:]
         self.outlines = [
-            Outline(*self._shape[-3:], place, index)
+            Outline(height, width, channels, place, index)
             for index, place in enumerate(places(self.metadata.shape))
         ]
         self.ledger.rebuilt((0, min(self._end, len(content))))

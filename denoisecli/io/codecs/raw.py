@@ -86,17 +86,15 @@ class RawDocument(Document):
                 raw.unpack()
             except rawpy.LibRawError as error:
                 raise DenoiseError(
-                    f"the raw file is damaged, or of a kind that LibRaw cannot unpack ({type(error).__name__})"
+                    f"the raw file is damaged, or LibRaw cannot unpack its kind ({type(error).__name__})"
                 ) from None
-            self._is_unpacked, self._is_mosaic = (
-                True,
-                raw.raw_type == rawpy.RawType.Flat and np.shape(raw.raw_pattern) == (2, 2),
-            )
+            pattern = raw.raw_pattern if raw.raw_type == rawpy.RawType.Flat else None
+            self._is_unpacked, self._is_mosaic = True, pattern is not None and pattern.shape == (2, 2)
             self._stored = np.array(raw.raw_image_visible) if self._is_mosaic else self._develop()
         return replace(Page.from_array(self._stored), mosaic=self._is_mosaic)
 
     def _develop(self) -> np.ndarray:
-        """Without LibRaw's brightening, which blows out a hundredth of every picture, and differs between frames."""
+        """Without LibRaw's brightening, which blows out 1% of every picture, and differs between frames."""
         return np.asarray(self._raw.postprocess(use_camera_wb=True, no_auto_bright=True, output_bps=16))
 
     def developed(self, pages: Pages) -> Pages:

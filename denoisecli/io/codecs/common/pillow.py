@@ -38,7 +38,7 @@ def decode_frames(data: bytes, name: str, mode: str | None = None) -> Iterator[A
         except OSError:
             raise DenoiseError(f"the {name} header is damaged, or of a kind that is not supported") from None
     with file:
-        frames = file.iter(mode=mode, rotate=False, apply_gamma=False, writeable_output=False)
+        frames = file.iter(mode=mode, rotate=False, apply_gamma=False, writeable_output=False)  # type: ignore[arg-type]
         while True:
             with unlimited():
                 frame = next(frames, None)

@@ -106,10 +106,10 @@ class ExrDocument(Document):
         channels = self.parts[layer.part].channels
         planes = [channels[name].pixels for name in layer.colours]
         pixels = (
-            chroma.to_rgb(*planes, self.weights(layer.part))
+            chroma.to_rgb(planes, self.weights(layer.part))
             if layer.is_luminance_chroma
             else np.dstack(planes)
-        )  # type: ignore[call-arg]
+        )
         alpha = channels[layer.alpha].pixels[..., None].astype(pixels.dtype) if layer.alpha else None
         return Page(pixels, "rgb" if pixels.shape[2] == 3 else "grey", alpha, premultiplied=alpha is not None)
 

@@ -23,7 +23,8 @@ def _enlarged(plane: Array, shape: tuple[int, ...]) -> Array:
     return plane
 
 
-def to_rgb(luminance: Array, red: Array, blue: Array, weights: Array) -> Array:
+def to_rgb(planes: list[Array], weights: Array) -> Array:
+    luminance, red, blue = planes
     y = luminance.astype(np.float64)
     r, b = ((_enlarged(chroma.astype(np.float64), y.shape) + 1) * y for chroma in (red, blue))
     return np.dstack([r, (y - weights[0] * r - weights[2] * b) / weights[1], b]).astype(np.float32)

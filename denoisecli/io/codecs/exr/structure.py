@@ -1,4 +1,4 @@
-"""An OpenEXR file's headers and chunk table. The library prints its complaints, so damage is found here first."""
+"""OpenEXR's headers and chunk table. The library prints its complaints, so damage is found here first."""
 
 import re
 import struct

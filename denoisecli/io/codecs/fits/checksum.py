@@ -1,4 +1,4 @@
-"""The FITS standard's checksum (appendix J): a 32-bit ones' complement sum, written so as to cancel itself."""
+"""The FITS standard's checksum (appendix J): a 32-bit ones' complement sum, written to cancel itself."""
 
 import numpy as np
 

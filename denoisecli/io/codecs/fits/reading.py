@@ -1,4 +1,4 @@
-"""Reading FITS: every plane of every image extension is a page, in the order and the way up that it is stored."""
+"""Reading FITS: every plane of every image extension is a page, the way up that it is stored."""
 
 import io
 import math
@@ -47,7 +47,7 @@ class FitsDocument(Document):
             for plane in range(count):
                 axis = "time" if kind.startswith(("TIME", "UTC", "MJD")) and len(unit.shape) == 3 else "frame"
                 place = Place(position=position)._replace(**{axis: plane} if count > 1 else {})  # type: ignore[arg-type]
-                outlines.append(Outline(*unit.shape[-2:], 1, place, len(outlines)))  # type: ignore[call-arg]
+                outlines.append(Outline(unit.shape[-2], unit.shape[-1], 1, place, len(outlines)))
                 self.planes.append((unit, plane))
         self.metadata.shape = self.pictures[0].shape[:-2] if len(self.pictures) == 1 else ()
         self._decompressed: dict[int, fits.CompImageHDU] = {}

@@ -20,6 +20,12 @@ from denoisecli.io.document import Output
 
 HISTORY_WIDTH = 72
 
+# How the names begin of the cards that describe a compressed image's table.
+TABLE_CARDS = (
+    b"XTENSION|BITPIX|NAXIS|PCOUNT|GCOUNT|TFIELDS|TTYPE|TFORM|THEAP|"
+    b"ZIMAGE|ZBITPIX|ZNAXIS|ZTILE|ZCMPTYPE|ZNAME|ZVAL|ZQUANTIZ|ZDITHER0|ZSCALE |ZZERO "
+)
+
 
 def _card(key: str, value: object, comment: str = "") -> bytes:
     return str(fits.Card(key, value, comment).image).encode()
@@ -145,19 +151,7 @@ def _write_picture(
 
 def _compressed_cards(coding: list[bytes], old: list[bytes], changes: dict[str, bytes | None]) -> list[bytes]:
     """The new table's own cards, and then all the old ones that are not about the old table."""
-    table = (b"XTENSION", b"BITPIX", b"NAXIS", b"PCOUNT", b"GCOUNT", b"TFIELDS", b"TTYPE", b"TFORM", b"THEAP")
-    table += (
-        b"ZIMAGE",
-        b"ZBITPIX",
-        b"ZNAXIS",
-        b"ZTILE",
-        b"ZCMPTYPE",
-        b"ZNAME",
-        b"ZVAL",
-        b"ZQUANTIZ",
-        b"ZDITHER0",
-    )
-    table += (b"ZSCALE ", b"ZZERO ")
+    table = tuple(TABLE_CARDS.split(b"|"))
     rest = _with_cards(
         [card for card in old if not card.startswith(table)],
         {k: v for k, v in changes.items() if not k.encode().startswith(table)},

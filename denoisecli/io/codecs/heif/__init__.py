@@ -1,4 +1,4 @@
-"""HEIC and HEIF, read by pi-heif. Writing would need an HEVC encoder, and the one there is is under the GPL."""
+"""HEIC and HEIF, read by pi-heif. Writing would need the HEVC encoder x265, which is under the GPL."""
 
 from dataclasses import replace
 

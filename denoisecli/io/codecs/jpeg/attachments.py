@@ -1,4 +1,4 @@
-"""What follows a JPEG's end, and the offsets that point there, which a new picture of another length moves."""
+"""What follows a JPEG's end, and the offsets that point there, which move with the picture's length."""
 
 import re
 import struct

@@ -56,7 +56,7 @@ class Colour(NamedTuple):
 
 @cache
 def _library() -> ctypes.CDLL:
-    from imagecodecs import _jpegxl  # type: ignore[attr-defined]
+    from imagecodecs import _jpegxl
 
     library = ctypes.CDLL(_jpegxl.__file__)  # looking up a name searches the libraries that it loaded too
     try:

@@ -1,4 +1,4 @@
-"""PNG and animated PNG. Pixels go through libpng, which keeps 16-bit colour; imageio's Pillow cuts it to 8."""
+"""PNG and animated PNG. libpng keeps 16-bit colour, where imageio's Pillow cuts it to 8."""
 
 from denoisecli.io.codecs.png.reading import PngDocument as describe
 from denoisecli.io.codecs.png.writing import write

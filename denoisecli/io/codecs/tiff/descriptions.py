@@ -25,16 +25,11 @@ def imagej_places(text: bytes, count: int) -> list[Place]:
     sizes = [imagej_count(text, key) for key in IMAGEJ_COUNTS]
     if math.prod(sizes) == 1:
         return [Place(frame=index) for index in range(count)]
-    strides = 1, sizes[0], sizes[0] * sizes[1]
-    return [
-        Place(
-            *(
-                index // stride % size if size > 1 else None
-                for size, stride in zip(sizes, strides, strict=True)
-            )
-        )  # type: ignore[arg-type]
-        for index in range(count)
-    ]
+
+    def at(index: int, axis: int) -> int | None:
+        return index // math.prod(sizes[:axis]) % sizes[axis] if sizes[axis] > 1 else None
+
+    return [Place(at(index, 0), at(index, 1), at(index, 2)) for index in range(count)]
 
 
 def imagej_merged(text: bytes, count: int, axes: str) -> bytes:

@@ -52,7 +52,7 @@ def places(text: bytes, own: frozenset[str], count: int) -> dict[int, Place]:
         sizes = {axis: max(_number(head, f"Size{axis}"), 1) for axis in "ZCT"}
         sizes["C"] = max(sizes["C"] // max(_number(inside, "SamplesPerPixel"), 1), 1)
         order = _attribute(head, "DimensionOrder")[2:]
-        a, b, c = order if sorted(order) == sorted("ZCT") else "ZCT"
+        a, b, c = list(order if sorted(order) == sorted("ZCT") else "ZCT")
         for data in _TIFF_DATA.finditer(inside):
             uuid = _UUID.search(data[2] or b"")
             if uuid and _attribute(uuid[1], "FileName") not in own:

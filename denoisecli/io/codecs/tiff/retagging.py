@@ -119,4 +119,5 @@ def _description(
     if reshaped and (new.planar or new.depth > 1):
         output.ledger.lost("the description of its shape, which no longer fits")
         return None
-    return shaped.changed(merged, new[: 2 + (new.samples > 1)] if reshaped else None, not merged)
+    shape = [new.height, new.width, new.samples][: 2 + (new.samples > 1)]
+    return shaped.changed(merged, shape if reshaped else None, not merged)

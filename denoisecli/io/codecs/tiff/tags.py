@@ -112,5 +112,5 @@ def account(entries: Sequence[Entry], shared: Sequence[Entry], dialect: Dialect,
             if not entry.data.startswith(b"{") or entry.data.replace(b'"truncated":', b"").count(b":") > 1:
                 ledger.kept("description of the axes and calibration")
         elif not any(entry[:4] == other[:4] and entry.children == other.children for other in shared):
-            known = tifffile.TIFF.TAGS.get(code)
+            known = tifffile.TIFF.TAGS.get(code, "")
             ledger.kept(NAMES.get(code) or f"tag {code}" + f" ({known})" * bool(known))
