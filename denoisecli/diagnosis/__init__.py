@@ -1,4 +1,4 @@
-"""What noise is there. `diagnose` serves `auto` and `estimate`; the other filters' estimators live here too."""
+"""What noise is there. `diagnose` serves `auto` and `estimate`; the simpler estimators are here too."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.grain import Grain, find_grain
 from denoisecli.diagnosis.impulses import Impulses, find_impulses
 from denoisecli.diagnosis.layouts import is_mosaic, is_two_level
-from denoisecli.diagnosis.specks import find_hot_pixels, find_specks
+from denoisecli.diagnosis.specks import find_hot_pixels, find_specks, is_screened
 
 # Pages of a series whose impulses differ in density by more than this factor are taken one by one.
 UNLIKE = 2.0
@@ -44,5 +44,7 @@ def diagnose(sample: Sequence[Tile], repaired: Callable[[Impulses], Sequence[Til
 
 def _impulses(image: Tile, two_level: bool) -> Impulses | None:
     if two_level:
-        return find_specks(image) or find_impulses(image, "fixed", spare_stars=True)
+        if (specks := find_specks(image)) or is_screened(image):
+            return specks
+        return find_impulses(image, "fixed", spare_stars=True)
     return find_impulses(image, spare_stars=True) or find_hot_pixels(image)

@@ -22,10 +22,12 @@ LARGEST_SPECK = 16  # pixels. Anything larger may be writing
 REGULAR = 1.2
 # With more dirt than this, specks touch each other and the letters, and are better treated as impulses.
 DENSEST_DIRT = 0.04
+# A screen repeats within this many pixels, where a dot finds another at least this much oftener than usual.
+WIDEST_SCREEN, IN_STEP = 24, 2.0
 
 
 def _excess(data: Array) -> tuple[Array, Array]:
-    """For a tile with a margin of 1: how far each sample lies outside its neighbours' range, and that range."""
+    """Within a margin of 1: how far each sample lies outside its neighbours' range, and that range."""
     ring = shifted(data, 3)
     centre = ring.pop(4).astype(np.float64)
     low, high = reduce(np.minimum, ring).astype(np.float64), reduce(np.maximum, ring).astype(np.float64)
@@ -84,6 +86,26 @@ def ink_of(plane: Array) -> Array:
     return dark if np.mean(dark[::3, ::3]) <= 0.5 else ~dark
 
 
+def is_screened(image: Tile) -> bool:
+    """Do the lone pixels of a two-level page lie on a lattice, as a halftone's do? Impulses lie on none."""
+    from scipy import fft
+
+    height, width = image.data.shape[:2]
+    ring = shifted(padded(image.data[..., :1], (slice(0, height), slice(0, width)), 1), 3)
+    lone = reduce(np.logical_and, (ring[side] != ring[4] for side in (1, 3, 5, 7)))[..., 0]
+    # The busiest part tells as much as the whole page.
+    for axis in (0, 1):
+        running = np.cumsum(lone.sum(axis=1 - axis))
+        start = int(np.argmax(running[1024:] - running[:-1024])) if len(running) > 1024 else 0
+        lone = np.moveaxis(np.moveaxis(lone, axis, 0)[start : start + 1024], 0, axis)
+    shape = [fft.next_fast_len(side + 2 * WIDEST_SCREEN) for side in lone.shape]
+    pairs = fft.irfft2(np.square(np.abs(fft.rfft2(lone.astype(np.float32), shape))), shape)
+    down, across = np.mgrid[:WIDEST_SCREEN, -WIDEST_SCREEN:WIDEST_SCREEN]
+    pairs = pairs[down, across][np.hypot(down, across) > 1.5]
+    usual = max(float(pairs.mean()), 1.0)
+    return bool(pairs.max() > IN_STEP * usual + 5 * usual**0.5)
+
+
 def find_specks(image: Tile) -> Impulses | None:
     """Small blots that are strewn at random over the bare paper of a two-level page."""
     from scipy import ndimage, spatial
@@ -115,7 +137,7 @@ def find_specks(image: Tile) -> Impulses | None:
 
 
 def _is_strewn(points: Array, bare: Array) -> bool:
-    """Dirt leaves about as many squares of paper empty as chance does. Stippling and tiny print leave more."""
+    """Dirt leaves as many squares of paper empty as chance does. Stippling and tiny print leave more."""
     side = max(int((3 * np.count_nonzero(bare) / len(points)) ** 0.5), 2)
     starts = [np.arange(0, length, side) for length in bare.shape]
     areas = np.add.reduceat(np.add.reduceat(bare, starts[0], 0, np.int32), starts[1], 1)
