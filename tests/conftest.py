@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -50,3 +51,22 @@ def photos():
     for name, source in (("a.png", "camera"), ("b.png", "coins"), ("sub/c.png", "chelsea")):
         Image.fromarray(np.ascontiguousarray(sample(source)[100:164, 150:230])).save(f"photos/{name}")
     return Path("photos")
+
+
+@pytest.fixture
+def page():
+    """A browser page, and the list of everything that goes wrong in it."""
+    browser = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=browser) as chromium:
+        page, problems = chromium.new_page(viewport={"width": 380, "height": 800}), []
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
+        )
+        yield page, problems

@@ -65,6 +65,9 @@ def test_the_same_bytes_as_a_local_run_also_when_a_worker_is_killed(run, photos,
     for place, options in (("here", []), ("there", ["--scheduler", dask.address])):
         run("add-noise", photos, "-o", f"{place}/noisy", "-n", "poisson", *options)
         run("evaluate", photos, "here/noisy", "--csv", f"{place}/scores.csv", *options)
+        run("evaluate", photos, "here/noisy", "--report", f"{place}/scores.html", *options)
+        run("filter", "here/noisy", "-o", f"{place}/clean", "--report", f"{place}.html", *options)
+        assert Path(f"{place}.html").read_text().count('class="before"') == 3
         run("bench", "--images", photos, "-f", "lee", "-o", f"{place}/bench", *options)
         os.remove(f"{place}/bench/timings.csv"), os.remove(f"{place}/bench/report.html")
     assert tree("here") == tree("there")
@@ -101,6 +104,15 @@ def test_an_unfit_worker(run, photos, dask, preload, cause):
 def test_no_workers(dask, monkeypatch):
     monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.2)
     with pytest.raises(DenoiseError, match="has no workers"):
+        list(cluster.run_on_cluster(dask.address, max, [1], []))
+
+
+def test_workers_that_have_all_stalled_count_as_none(dask, monkeypatch):
+    dask.start("worker", dask.address, "--no-nanny", "--nthreads", "1", "--memory-limit", "30MB")
+    with distributed.Client(dask.address, set_as_default=False) as client:
+        wait_until(lambda: [w["status"] for w in client.scheduler_info()["workers"].values()] == ["paused"])
+    monkeypatch.setattr(cluster, "PATIENCE_SECONDS", 0.2)
+    with pytest.raises(DenoiseError, match="no workers"):
         list(cluster.run_on_cluster(dask.address, max, [1], []))
 
 

@@ -1,9 +1,13 @@
 """Threads and processes."""
 
 import os
+import shutil
+import signal
+from functools import partial
 
 import numpy as np
 import pytest
+from support import rows
 
 from denoisecli.batch.executors import processes, threads
 from denoisecli.batch.executors.executor import Executor
@@ -38,3 +42,11 @@ def test_processes_hand_large_images_back(monkeypatch):
     assert [(size, pid == os.getpid()) for size, pid in Executor(2).run(work, sizes)] == [
         (s, s != 5) for s in sizes
     ]
+
+
+def test_a_caller_that_ignores_its_children(run, photos):
+    for number in range(14):
+        shutil.copy(photos / "a.png", photos / f"{number}.png")
+    ignoring = partial(signal.signal, signal.SIGCHLD, signal.SIG_IGN)
+    run("filter", photos, "-o", "out", "-f", "median", "-j", "2", "--csv", "log.csv", preexec_fn=ignoring)
+    assert [row["status"] for row in rows("log.csv")] == ["ok"] * 17

@@ -200,25 +200,6 @@ def test_files_stored_by_the_first_release_still_work(run):
     assert len(verdicts("out")) == 5
 
 
-@pytest.fixture
-def page():
-    """A browser page, and the list of everything that goes wrong in it."""
-    browser = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("needs Chromium")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=browser) as chromium:
-        page, problems = chromium.new_page(viewport={"width": 380, "height": 800}), []
-        page.on("console", lambda message: problems.append(message.text))
-        page.on("pageerror", problems.append)
-        page.on(
-            "request",
-            lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url),
-        )
-        yield page, problems
-
-
 def test_every_shipped_bench_runs(run, photos):
     run("bench", "-o", "out", "--images", "photos/a.png")
     assert sorted(os.listdir("out")) == sorted(BENCHES)

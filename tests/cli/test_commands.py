@@ -33,7 +33,7 @@ def test_a_tree_is_mirrored_and_the_log_repeats_the_result(run, photos):
 
 def test_auto_is_the_default_and_says_what_it_chose(run, photos):
     run("add-noise", "photos/a.png", "-o", "noisy.png", "-n", "gaussian:sigma=20")
-    assert "bm3d:sigma=" in run("filter", "noisy.png", "-o", "clean.png", "--verbose").err
+    assert "learned:" in run("filter", "noisy.png", "-o", "clean.png", "--verbose").err
     assert psnr(pixels("photos/a.png"), pixels("clean.png")) > 27
 
 

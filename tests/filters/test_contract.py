@@ -92,7 +92,7 @@ def test_constant_images(spec, value):
 
 
 def test_alpha_passes_through(spec):
-    image = random_image((16, 16, 4))
+    image = random_image((16, 16, 4)) | 1
     result = filtered(image, spec)
     np.testing.assert_array_equal(result[..., 3], image[..., 3])
     np.testing.assert_array_equal(result[..., :3], filtered(image[..., :3], spec))
@@ -106,3 +106,18 @@ def test_nan_and_infinity_stay_where_they_are(spec):
     np.testing.assert_array_equal(result[holes], image[holes])
     assert np.isfinite(result[~holes]).all()
     assert np.isnan(filtered(np.full((9, 9), np.nan), spec)).all()
+
+
+@pytest.mark.parametrize("colour", [False, True])
+def test_what_lies_under_the_mask_reaches_no_valid_pixel(spec, colour):
+    frames = noisy_frames(colour, "uint8").reshape(3, 90, 100, -1)
+    hidden = random_image((90, 100)) < 8
+    hidden[20:50, :40] = True
+    results = []
+    for filling in (0, random_image(frames.shape)):
+        alpha = np.broadcast_to(np.uint8(255 * ~hidden)[..., None], (3, 90, 100, 1))
+        given = np.concatenate([np.where(hidden[..., None], filling, frames), alpha], axis=3)
+        result, resolved = run(given, spec)
+        np.testing.assert_array_equal(result[hidden], given[0][hidden])
+        results.append((result[~hidden].tolist(), resolved))
+    assert results[0] == results[1]

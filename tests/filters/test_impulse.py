@@ -1,9 +1,10 @@
 """Impulses go, and nothing else changes."""
 
 import numpy as np
-from pictures import GREY
+import pytest
+from pictures import GREY, text
 from scipy import ndimage
-from skimage import restoration
+from skimage import data, restoration
 from support import psnr
 
 from denoisecli import add_noise, denoise
@@ -31,3 +32,18 @@ def test_impulse_mends_a_few_hot_and_dead_pixels():
     result = denoise(noisy, "impulse")
     assert np.count_nonzero(result != noisy) == 3
     assert np.abs(result.astype(int) - clean).max() < 500
+
+
+@pytest.mark.parametrize("amount", [0.05, 0.6])
+@pytest.mark.parametrize("texture", [data.grass, data.gravel, data.brick])
+def test_impulse_beats_biharmonic_inpainting_on_textures(texture, amount):
+    clean = texture()[:160, :160].clip(1, 254)
+    noisy = add_noise(clean, f"salt-pepper:amount={amount}")
+    peer = 255 * restoration.inpaint_biharmonic(noisy, np.isin(noisy, (0, 255)))
+    assert psnr(clean, denoise(noisy, "impulse")) > psnr(clean, peer)
+
+
+@pytest.mark.parametrize("amount", [0.02, 0.1, 0.3])
+def test_small_print_with_random_impulses_gets_no_worse(amount):
+    noisy = add_noise(text(True), f"random-impulse:amount={amount}")
+    assert psnr(text(True), denoise(noisy)) >= psnr(text(True), noisy)

@@ -44,8 +44,8 @@ def test_animations_keep_frames_and_timing(source, target):
 def test_half_transparent_frames_blend_as_the_png_standard_says():
     red, blue = Image.new("RGBA", (4, 4), (255, 0, 0, 255)), Image.new("RGBA", (4, 4), (0, 0, 255, 128))
     red.save("a.png", save_all=True, append_images=[blue], blend=1)
-    through("a.png", "b.png")
-    assert shown_frames("b.png")[0][1, 0, 0].tolist() == [127, 0, 128, 255]
+    through("a.png", "b.webp")
+    assert shown_frames("b.webp")[0][1, 0, 0].tolist() == [127, 0, 128, 255]
 
 
 def test_a_gif_that_turns_transparent_after_its_first_frame():

@@ -7,6 +7,7 @@ import png
 import pytest
 from files import RGB, median, read_png, through
 from PIL import Image
+from scipy import ndimage
 from support import pixels, random_image, sample
 
 from denoisecli import DenoiseError
@@ -36,8 +37,11 @@ def test_colours_are_filtered_and_not_indices(settings):
     with open("a.png", "wb") as file:
         png.Writer(11, 9, **settings).write(file, (random_image((9, 11)) % 4).tolist())
     through("a.png", "b.png", "median")
-    before = read_png("a.png")
-    np.testing.assert_allclose(read_png("b.png"), np.dstack([median(before[..., :3]), before[..., 3]]))
+    before, after = read_png("a.png"), read_png("b.png")
+    amid_visible = ndimage.minimum_filter(before[..., 3], 3) > 0
+    assert amid_visible.any()
+    np.testing.assert_allclose(after[amid_visible, :3], median(before[..., :3])[amid_visible])
+    np.testing.assert_allclose(after[..., 3], before[..., 3])
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.gif", "a.bmp", "a.tif"])
@@ -45,8 +49,8 @@ def test_a_grey_palette_gives_grey(name):
     image = Image.frombytes("P", (8, 8), bytes(range(64)))
     image.putpalette([255 - index for index in range(256) for _ in range(3)])
     image.save(name)
-    through(name, "b.png")
-    np.testing.assert_array_equal(pixels("b.png"), 255 - np.arange(64).reshape(8, 8))
+    through(name, "b.pgm")
+    np.testing.assert_array_equal(pixels("b.pgm"), 255 - np.arange(64).reshape(8, 8))
 
 
 @pytest.mark.parametrize(
@@ -89,8 +93,8 @@ def test_pnm():
     Path("a.ppm").write_bytes(raw)
     Path("plain.ppm").write_text("P3\n# a comment\n4 3 1000\n" + " ".join(map(str, image.ravel())))
     for name in ("a.ppm", "plain.ppm"):
-        through(name, "b.ppm")
-        assert Path("b.ppm").read_bytes() == raw
+        through(name, "b.ppm", "median")
+        assert Path("b.ppm").read_bytes() == raw[:-72] + median(image).astype(">u2").tobytes()
     Image.fromarray(RGB[..., 0] > 128).save("a.pbm")
     through("a.pbm", "b.pbm")
     np.testing.assert_array_equal(pixels("b.pbm"), RGB[..., 0] > 128)

@@ -82,7 +82,7 @@ def test_microscope_stacks_keep_axes_and_pixel_size(kind, depth):
             after.asarray(), median(image, (3, 4)) / (65535 if depth else 1), rtol=1e-6
         )
     through("a.tif", "c.tif", "stack-median", frames=["a.tif"])
-    assert tifffile.imread("c.tif").shape == (9, 11)
+    np.testing.assert_allclose(tifffile.imread("c.tif"), np.median(image, axis=0), atol=0.5)
 
 
 def test_pages_of_different_size_and_type():

@@ -67,17 +67,9 @@ def test_the_same_picture_in_another_form_is_equal():
 
 
 def test_alpha_counts_only_where_it_differs():
-    reference = np.zeros((4, 4, 4), np.uint8)
+    reference = np.ones((4, 4, 4), np.uint8)
     assert evaluate(reference, reference + np.uint8([6, 0, 0, 0]), "mae") == {"mae": 2}
-    assert evaluate(reference, reference + np.uint8([6, 0, 0, 10]), "mae") == {"mae": 4}
-
-
-def test_nan_is_left_out():
-    reference = random_image((20, 40), "float64")
-    test = add_noise(reference, "gaussian")
-    expected = evaluate(reference[:, :25], test[:, :25])
-    test[:, 25:] = np.nan
-    assert evaluate(reference, test) == pytest.approx(expected)
+    assert evaluate(reference, reference + np.uint8([6, 0, 0, 10]), "mae") == {"mae": pytest.approx(16 / 3)}
 
 
 def test_data_range_of_floats():

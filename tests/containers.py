@@ -1,0 +1,86 @@
+"""Builds the parts of image files by hand, from their specifications."""
+
+import io
+import struct
+import zlib
+
+import numpy as np
+import tifffile
+from files import RGB
+from PIL import Image
+
+
+def encoded(name, frames=1, mode="RGB", size=(48, 32), **options):
+    buffer = io.BytesIO()
+    images = [Image.fromarray(np.roll(RGB, n, 0)).crop((0, 0, *size)).convert(mode) for n in range(frames)]
+    images[0].save(buffer, name, save_all=frames > 1, append_images=images[1:], **options)
+    return buffer.getvalue()
+
+
+def written(write, *arguments, **options):
+    buffer = io.BytesIO()
+    write(buffer, *arguments, **options)
+    return buffer.getvalue()
+
+
+def png_chunk(name, body):
+    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+
+
+def with_chunk(png, name, body, late=False):
+    at = len(png) - 12 if late else 33
+    return png[:at] + png_chunk(name, body) + png[at:]
+
+
+def with_segment(jpeg, marker, body):
+    return jpeg[:20] + struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body + jpeg[20:]
+
+
+def with_riff_chunk(webp, name, body):
+    rest = webp[8:] + name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+    return b"RIFF" + struct.pack("<I", len(rest)) + rest
+
+
+def box(name, body):
+    return struct.pack(">I", len(body) + 8) + name + body
+
+
+def directory(entries, at):
+    """A little-endian TIFF directory that will lie at this offset. An entry is a tag, a type and its bytes."""
+    table, values, end = b"", b"", at + 6 + 12 * len(entries)
+    for tag, kind, data in entries:
+        table += struct.pack("<HHI", tag, kind, len(data) // {3: 2, 4: 4, 13: 4}.get(kind, 1))
+        table += data.ljust(4, b"\0") if len(data) <= 4 else struct.pack("<I", end + len(values))
+        values += data + bytes(len(data) % 2) if len(data) > 4 else b""
+    return struct.pack("<H", len(entries)) + table + bytes(4) + values
+
+
+def exif_with_note(make, note_at):
+    """`note_at` makes the maker note, given its offset."""
+
+    def first(pointer):
+        return b"II*\0\x08\0\0\0" + directory(
+            [(271, 2, make + b"\0"), (34665, 4, struct.pack("<I", pointer))], 8
+        )
+
+    start = len(first(0))
+    return b"Exif\0\0" + first(start) + directory([(37500, 7, note_at(start + 18))], start)
+
+
+def dng(mosaic, white=4095):
+    """An RGGB sensor whose colours are those of linear sRGB."""
+    matrix = [32406, -15372, -4986, -9689, 18758, 415, 557, -2040, 10570]
+    tags = [
+        (271, "s", 0, "Maker"),
+        (272, "s", 0, "Model 9"),
+        (33421, "H", 2, (2, 2)),
+        (33422, "B", 4, (0, 1, 1, 2)),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50708, "s", 0, "Maker Model 9"),
+        (50714, "H", 1, 256),
+        (50717, "H", 1, white),
+        (50721, "2i", 9, [number for value in matrix for number in (value, 10_000)]),
+        (50728, "2I", 3, [1] * 6),
+        (50778, "H", 1, 21),
+    ]
+    return written(tifffile.imwrite, mosaic, photometric="cfa", metadata=None, extratags=tags)

@@ -1,0 +1,173 @@
+"""HEIF, AVIF, JPEG XL, camera raw, and the stills that only imageio reads."""
+
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pi_heif
+import pytest
+import rawpy
+import tifffile
+from containers import dng, encoded
+from files import ICC, RGB, XMP, camera_exif, median, through
+from pictures import COLOUR
+from PIL import Image, ImageCms, ImageOps
+from support import pixels, psnr, random_image
+
+from denoisecli import denoise
+from denoisecli.io.reading import open_image
+
+DECODERS = {".avif": imagecodecs.avif_decode, ".jxl": imagecodecs.jpegxl_decode}
+
+
+def shown(path):
+    """A TIFF's samples, turned as its tag says."""
+    with tifffile.TiffFile(path) as file:
+        array, turn = file.asarray(), file.pages[0].tags.valueof(274, 1)
+    array = array.swapaxes(0, 1) if turn > 4 else array
+    return array[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
+
+
+def develop(path):
+    with rawpy.imread(str(path)) as raw:
+        return raw.postprocess(use_camera_wb=True, no_auto_bright=True, output_bps=16)
+
+
+def independent(path):
+    if path.parent.name == "heif":
+        file = pi_heif.open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        bits = file.info["bit_depth"]
+        return np.array(file) if bits == 8 else np.rint(np.array(file) / (2**bits - 1) * 65535)
+    if path.name == "rotated090.avif":
+        with Image.open(path) as image:
+            return np.array(ImageOps.exif_transpose(image))
+    return develop(path) if path.parent.name == "raw" else DECODERS[path.suffix](path.read_bytes())
+
+
+@pytest.mark.parametrize("folder", ["heif", "avif", "jxl", "raw"])
+def test_public_samples_equal_another_reading(data, folder):
+    paths = [path for path in sorted((data / "formats" / folder).iterdir()) if path.suffix != ".txt"]
+    assert paths
+    for path in paths:
+        through(path, "a.tif")
+        # Two decoders of a lossy JPEG XL dither differently.
+        assert np.abs(shown("a.tif").astype(np.int32) - independent(path)).max() <= (folder == "jxl"), (
+            path.name
+        )
+
+
+@pytest.mark.parametrize(
+    "name, expected",
+    [("heif/arrow.heic", "jpeg"), ("heif/RGB_12__128x128.heif", "png"), ("raw/colorchart.dng", "tiff")],
+)
+def test_the_default_output(data, name, expected):
+    with open_image(str(data / "formats" / name)) as image:
+        assert image.default_output.name == expected
+
+
+@pytest.mark.parametrize(
+    "name, image",
+    [
+        ("a.avif", RGB),
+        ("a.avif", RGB[..., 0]),
+        ("a.avif", np.dstack([RGB, RGB[..., 0] | 1])),
+        ("a.jxl", np.dstack([RGB, RGB[..., 0] | 1])),
+        ("a.jxl", random_image((9, 11), "uint16")),
+        ("a.jxl", random_image((9, 11, 3), "float32")),
+        ("a.jxl", random_image((9, 11, 3), "float16")),
+    ],
+    ids=range(7),
+)
+def test_lossless_stays_lossless(name, image):
+    np.save("a.npy", image)
+    through("a.npy", name)
+    through(name, name, "median")
+    expected = np.atleast_3d(image).astype(float)
+    expected[..., :3] = median(expected[..., :3])
+    np.testing.assert_array_equal(np.atleast_3d(DECODERS[name[1:]](Path(name).read_bytes())), expected)
+
+
+@pytest.mark.parametrize("bits", [10, 12])
+def test_deep_avif(bits):
+    image = random_image((16, 16, 3), "uint16") >> 16 - bits
+    Path("a.avif").write_bytes(imagecodecs.avif_encode(image, 100, bitspersample=bits, speed=10))
+    through("a.avif", "b.avif", "median")
+    np.testing.assert_array_equal(imagecodecs.avif_decode(Path("b.avif").read_bytes()), median(image))
+    through("a.avif", "b.png")
+    np.testing.assert_allclose(
+        imagecodecs.png_decode(Path("b.png").read_bytes()), image / (2**bits - 1) * 65535, atol=0.51
+    )
+
+
+@pytest.mark.parametrize("suffix", DECODERS)
+def test_lossy_stays_lossy_and_close(suffix):
+    np.save("a.npy", COLOUR[:128, 150:278])
+    through("a.npy", f"lossless{suffix}", "median")
+    through("a.npy", f"a{suffix}", quality=80)
+    through(f"a{suffix}", f"b{suffix}", "median")
+    before, after, lossless = (Path(f"{name}{suffix}").read_bytes() for name in ("a", "b", "lossless"))
+    assert psnr(median(DECODERS[suffix](before)), DECODERS[suffix](after)) > 38 and len(after) < len(lossless)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("suffix", DECODERS)
+def test_metadata_and_orientation_go_there_and_back(suffix, orientation):
+    Path("a.webp").write_bytes(
+        encoded("WEBP", lossless=True, exif=camera_exif(orientation), icc_profile=ICC, xmp=XMP)
+    )
+    through("a.webp", f"b{suffix}")
+    assert not through(f"b{suffix}", f"c{suffix}", "median").message
+    through(f"c{suffix}", "d.png")
+    with Image.open("a.webp") as first, Image.open("d.png") as last:
+        expected = median(np.array(ImageOps.exif_transpose(first)))
+        np.testing.assert_array_equal(ImageOps.exif_transpose(last), expected)
+        assert (
+            last.getexif()[272] == "Model 9" and last.info["xmp"] == XMP and last.info["icc_profile"] == ICC
+        )
+    with Image.open("c.avif" if suffix == ".avif" else "d.png") as avif:
+        other = (
+            imagecodecs.jpegxl_decode(Path("c.jxl").read_bytes())
+            if suffix == ".jxl"
+            else ImageOps.exif_transpose(avif)
+        )
+        np.testing.assert_array_equal(other, expected)
+
+
+def test_a_colour_description_becomes_a_profile():
+    red = np.full((8, 8, 3), (200, 100, 100), np.uint8)
+    Path("a.avif").write_bytes(imagecodecs.avif_encode(red, 100, primaries=12, transfer=13, matrix=0))
+    assert not through("a.avif", "b.png").message
+    with Image.open("b.png") as image:
+        Path("p3.icc").write_bytes(image.info["icc_profile"])
+        as_srgb = ImageCms.profileToProfile(image, "p3.icc", ImageCms.createProfile("sRGB")).getpixel((0, 0))
+    # By the matrix from Display P3 to sRGB in CSS Color 4.
+    assert as_srgb == pytest.approx((215, 92, 97), abs=1)
+
+
+def test_denoising_the_mosaic_beats_denoising_the_developed_picture():
+    light = 1500 * (COLOUR[:256, 120:376] / 255) ** 2.2
+    mosaic = light[..., 1].copy()
+    mosaic[::2, ::2], mosaic[1::2, 1::2] = light[::2, ::2, 0], light[1::2, 1::2, 2]
+    noisy = np.random.default_rng(0).normal(mosaic, np.sqrt(8 * mosaic + 20**2))
+    for name, values in (("clean.dng", mosaic), ("noisy.dng", noisy)):
+        Path(name).write_bytes(dng(np.uint16(np.rint(256 + values))))
+    through("noisy.dng", "a.tif", "auto")
+    clean = develop("clean.dng")
+    assert psnr(clean, tifffile.imread("a.tif")) > psnr(clean, denoise(develop("noisy.dng"))) + 1
+    with tifffile.TiffFile("a.tif") as file:
+        assert file.pages[0].tags.valueof("Model") == "Model 9"
+
+
+@pytest.mark.parametrize("kind", ["TGA", "PCX", "SGI", "QOI", "DDS", "JPEG2000"])
+def test_other_stills(kind):
+    name = f"a.{kind.lower().replace('jpeg2000', 'jp2')}"
+    Path(name).write_bytes(encoded(kind))
+    through(name, "b.png")
+    np.testing.assert_array_equal(pixels("b.png"), RGB)
+
+
+def test_deep_jpeg_2000_is_not_cut():
+    image = random_image((16, 16, 3), "uint16")
+    Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(image, reversible=True))
+    through("a.jp2", "b.tif")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), image)

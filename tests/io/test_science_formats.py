@@ -1,0 +1,158 @@
+"""FITS and OpenEXR, read back by astropy and by the OpenEXR library."""
+
+import numpy as np
+import OpenEXR
+import pytest
+import tifffile
+from astropy.io import fits
+from files import RGB, median, through
+from pictures import COLOUR
+from support import psnr, random_image
+
+pytestmark = pytest.mark.filterwarnings("error:.*(Checksum|Datasum) verification failed")
+
+
+def verified(path, **options):
+    with fits.open(path, checksum=True, memmap=False, **options) as file:
+        file.verify("exception")
+        return [(unit.header, unit.data) for unit in file]
+
+
+@pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.parametrize("dtype", ["uint8", "int16", "uint16", "int32", "float32"])
+def test_a_fits_keeps_all_but_its_noise(kind, dtype):
+    cube, errors = random_image((2, 9, 11), dtype), random_image((9, 11), "float32")
+    exact = (
+        {"compression_type": "GZIP_2", "quantize_level": 0}
+        if (kind, dtype) == (fits.CompImageHDU, "float32")
+        else {}
+    )
+    table = fits.BinTableHDU.from_columns([fits.Column("flux", "E", array=[1.5, 2.5])])
+    science = kind(
+        cube, fits.Header([("OBJECT", "M 13", "a cluster"), ("HISTORY", "stacked")]), name="SCI", **exact
+    )
+    planes = [fits.ImageHDU(errors, name="ERR"), fits.ImageHDU(errors.view(np.int32), name="DQ")]
+    fits.HDUList([fits.PrimaryHDU(), science, *planes, table]).writeto("a.fits", checksum=True)
+    assert not through("a.fits", "b.fits", "median").message
+    _, (header, result), *others = verified("b.fits")
+    np.testing.assert_array_equal(result, median(cube, (1, 2)))
+    assert header.comments["OBJECT"] == "a cluster" and list(header["HISTORY"]) == [
+        "stacked",
+        "denoisecli median:size=3",
+    ]
+    for (new_header, new), (old_header, old) in zip(others, verified("a.fits")[2:], strict=True):
+        assert new_header == old_header and new.tobytes() == old.tobytes()
+
+
+def test_scaled_values_and_blanks():
+    stored = random_image((12, 12)).astype(np.int16)
+    stored[:, :3] = -32768
+    unit = fits.PrimaryHDU(stored)
+    unit.header.update(BSCALE=0.25, BZERO=100, BLANK=-32768)
+    unit.writeto("a.fits")
+    through("a.fits", "b.fits", "median")
+    [(_, before)], [(_, after)] = verified("a.fits"), verified("b.fits")
+    assert np.isnan(after[:, :3]).all() and np.isfinite(after[:, 3:]).all()
+    np.testing.assert_array_equal(after[:, 4:], median(before[:, 3:])[:, 1:])
+    through("a.fits", "b.tif")
+    np.testing.assert_allclose(tifffile.imread("b.tif"), before)
+
+
+def test_a_declared_mosaic_is_filtered_colour_by_colour():
+    mosaic = np.tile(np.uint16([[900, 400], [400, 100]]), (8, 8))
+    fits.writeto("a.fits", mosaic, fits.Header([("BAYERPAT", "RGGB")]))
+    through("a.fits", "b.fits", "mean")
+    np.testing.assert_array_equal(fits.getdata("b.fits"), mosaic)
+
+
+@pytest.mark.parametrize(
+    "image", [RGB, random_image((5, 7), "uint16"), random_image((5, 6, 7), "float64")], ids=range(3)
+)
+def test_a_new_fits(image):
+    np.save("a.npy", image)
+    through("a.npy", "b.fits")
+    np.testing.assert_array_equal(
+        verified("b.fits")[0][1], np.moveaxis(image, 2, 0) if image is RGB else image
+    )
+
+
+def test_public_fits(data):
+    paths = sorted((data / "formats/fits").glob("*.fits"))
+    assert paths
+    for path in paths:
+        through(path, "a.tif"), through(path, "a.fits", "median")
+        before, after = (
+            [array for _, array in verified(name) if array is not None] for name in (path, "a.fits")
+        )
+        for number, (old, new) in enumerate(zip(before, after, strict=True)):
+            np.testing.assert_array_equal(tifffile.imread("a.tif", key=number), old)
+            amid_valid = np.isfinite(
+                sum(np.roll(old * 1.0, (y - 1, x - 1), (0, 1)) for y, x in np.ndindex(3, 3))
+            )
+            np.testing.assert_array_equal(new[amid_valid], median(np.nan_to_num(old))[amid_valid])
+
+
+def parts(path):
+    file = OpenEXR.File(str(path), separate_channels=True)
+    return [(part.header, {name: own.pixels for name, own in part.channels.items()}) for part in file.parts]
+
+
+@pytest.mark.parametrize("compression", ["NO", "ZIP", "PIZ", "DWAA"])
+def test_an_exr_has_its_colour_filtered_and_the_rest_kept(compression):
+    def part(name, channels):
+        window = {"dataWindow": ((5, 7), (20, 22)), "displayWindow": ((0, 0), (63, 63))}
+        header = window | {"compression": getattr(OpenEXR, f"{compression}_COMPRESSION"), "owner": "A studio"}
+        planes = {
+            own: random_image((16, 16), kind, seed) for seed, (own, kind) in enumerate(channels.items())
+        }
+        return OpenEXR.Part(header, planes, name)
+
+    kept = {"Z": "float32", "N.X": "float16", "N.Y": "float16", "N.Z": "float16", "id": "uint32"}
+    kept |= {f"normal.{name}": "float16" for name in "RGB"} | {
+        f"crypto00.{name}": "float32" for name in "RGB"
+    }
+    layers = [
+        part("beauty", dict.fromkeys("RGB", "float16") | kept),
+        part("light", dict.fromkeys("RGB", "float32")),
+    ]
+    OpenEXR.File(layers).write("a.exr")
+    assert not through("a.exr", "b.exr", "median").message
+    for (old_header, old), (header, new) in zip(parts("a.exr"), parts("b.exr"), strict=True):
+        assert header["owner"] == "A studio" and header["name"] == old_header["name"]
+        np.testing.assert_array_equal(header["dataWindow"], [(5, 7), (20, 22)])
+        assert {name: plane.dtype for name, plane in new.items()} == {
+            name: plane.dtype for name, plane in old.items()
+        }
+        for name, plane in old.items():
+            np.testing.assert_array_equal(new[name], plane if name in kept else median(plane.astype(float)))
+
+
+def test_luminance_and_chroma():
+    rgb = (COLOUR[:64, 200:264] / 255) ** 2 + 0.01
+    luminance = rgb @ [0.2126, 0.7152, 0.0722]
+    planes = {"Y": OpenEXR.Channel("Y", np.float16(luminance))}
+    for name, colour in (("RY", rgb[..., 0]), ("BY", rgb[..., 2])):
+        planes[name] = OpenEXR.Channel(name, np.float16(colour / luminance - 1)[::2, ::2].copy(), 2, 2)
+    OpenEXR.File({}, planes).write("a.exr")
+    through("a.exr", "b.tif")
+    assert psnr(rgb, tifffile.imread("b.tif"), 1) > 35
+    through("a.exr", "b.exr", "mean"), through("b.exr", "c.tif"), through("b.tif", "d.tif", "mean")
+    assert sorted(parts("b.exr")[0][1]) == ["BY", "RY", "Y"]
+    assert psnr(tifffile.imread("d.tif"), tifffile.imread("c.tif"), 1) > 35
+
+
+def test_public_exr(data):
+    paths = sorted((data / "formats/exr").glob("*.exr"))
+    assert paths
+    for path in paths:
+        through(path, "a.tif"), through(path, "a.exr", "median")
+        [(_, old)], [(_, new)] = parts(path), parts("a.exr")
+        names = [name for name in "RGBYA" if name in old]
+        np.testing.assert_array_equal(
+            np.atleast_3d(tifffile.imread("a.tif", key=0)), np.dstack([old[n] for n in names])
+        )
+        assert new.keys() == old.keys() and (new[names[0]] != old[names[0]]).any()
+        if "A" not in old:
+            np.testing.assert_array_equal(new[names[0]], median(np.float32(old[names[0]])))
+        for name in (name for name in old if name[-1] not in "RGBY"):
+            np.testing.assert_array_equal(new[name], old[name])
