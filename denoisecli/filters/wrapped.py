@@ -1,4 +1,10 @@
-"""SciPy's and scikit-image's denoisers, behind this package's units, borders and estimate of σ."""
+"""SciPy's and scikit-image's denoisers, behind this package's units, borders and estimate of σ.
+
+`gaussian` is the quickest, and blurs edges as much as noise. `wavelet` is nearly as quick, and rings at
+edges. `tv` takes 20 passes, and makes flat steps of smooth slopes. `nl-means` compares a patch at each of
+(2 × distance + 1)² offsets; scikit-image's fast form lacks the patch's first row and column, so a mirrored
+picture gives a slightly different result. Raise `sigma` or `strength` if grain stays.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,8 +20,11 @@ from denoisecli.core.tiles import Tile, trim
 from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.diagnosis.wavelet import channel_sigmas
 from denoisecli.filters.parameters import SIGMA, estimate_sigma
+from denoisecli.numerics.outliers import BEYOND_PRECISION, sparing_outliers
 
 GRID = 384
+# In units of σ. BayesShrink takes one threshold from a whole band's variance, which such a spike would raise.
+SWAYS_A_BAND = 100.0
 ONE_SIGMA = Param("sigma", "level", None, SIGMA.help)
 
 
@@ -25,12 +34,18 @@ def _one_sigma(image: Tile, values: Values) -> Values:
     )
 
 
-def _in_sigmas(tile: Tile, sigma: float, denoise: Callable[[Array], Array]) -> Array:
+def _in_sigmas(
+    tile: Tile, sigma: float, denoise: Callable[[Array], Array], outlier: float = BEYOND_PRECISION
+) -> Array:
     """Run `denoise` on values that start at 0 and whose noise is 1, as it then needs no other scale."""
-    low, high = float(tile.data.min()), float(tile.data.max())
-    if sigma <= 1e-9 * (high - low) or low == high:
-        return tile.interior
-    return low + sigma * trim(denoise((tile.data - np.float64(low)) / sigma), tile.margin)
+
+    def scaled(data: Array) -> Array:
+        low, high = float(data.min()), float(data.max())
+        if sigma <= 1e-9 * (high - low) or low == high:
+            return data
+        return low + sigma * denoise((data - np.float64(low)) / sigma)
+
+    return trim(sparing_outliers(tile.data, outlier * sigma, scaled), tile.margin)
 
 
 def _estimate_width(image: Tile, values: Values) -> Values:
@@ -79,7 +94,7 @@ def wavelet(tile: Tile, sigma: float, wavelet: str) -> Array:
         extended = np.pad(data, 64, "symmetric")  # room for four levels, also in a tiny image
         return trim(denoise_wavelet(extended, 1.0, wavelet, wavelet_levels=4, rescale_sigma=False), 64)
 
-    return _in_sigmas(tile, sigma, denoise)
+    return _in_sigmas(tile, sigma, denoise, SWAYS_A_BAND)
 
 
 def _strength(default: float, meaning: str) -> Param:

@@ -25,6 +25,7 @@ from denoisecli.diagnosis.white import shared_noise, white_sigmas
 from denoisecli.filters.bm3d.passes import PATCH, Pass, pass_margin
 from denoisecli.filters.parameters import SIGMA, one_or_many
 from denoisecli.numerics.bases import ACROSS, BIOR, DCT, DOWN, RADIUS, mix, opponent_basis
+from denoisecli.numerics.outliers import BEYOND_PRECISION, sparing_outliers
 from denoisecli.numerics.stabilise import NoiseCurve, Stabiliser
 
 TILE = 640
@@ -63,24 +64,34 @@ def bm3d(
     spectrum_x: Profile,
     spectrum_y: Profile,
 ) -> Array:
-    data = image.data
-    height, width, channels = data.shape
+    channels = image.data.shape[2]
     curves = [
         NoiseCurve(*(_per_channel(v, c) for v in (sigma, shot, speckle, black))) for c in range(channels)
     ]
+    radial = [spectrum, *[colour_spectrum or spectrum] * 2][:channels]
+    deviations = np.array([_profile(values, RADIUS) for values in radial])
+    deviations *= _profile(spectrum_x, ACROSS) * _profile(spectrum_y, DOWN)
+    typical = np.array(np.median(image.data[::16, ::16]), np.float64)
+    return sparing_outliers(
+        image.data,
+        BEYOND_PRECISION * max(float(curve.at(typical)) for curve in curves),
+        lambda data: _filtered(image._replace(data=data), curves, deviations, spectrum is not None),
+    )
+
+
+def _filtered(image: Tile, curves: list[NoiseCurve], deviations: Array, is_shaped: bool) -> Array:
+    data = image.data
+    height, width, channels = data.shape
     low, high = float(data.min()), float(data.max())
     strongest = max(float(curve.at(np.array(high))) for curve in curves)
     if strongest <= 1e-7 * (high - low) or high == low:
         return data
     if min(height, width) < PATCH:
         data = data[np.ix_(*(mirrored(np.arange(max(side, PATCH)), side) for side in (height, width)))]
-    radial = [spectrum, *[colour_spectrum or spectrum] * 2][:channels]
-    deviations = np.array([_profile(values, RADIUS) for values in radial])
-    deviations *= _profile(spectrum_x, ACROSS) * _profile(spectrum_y, DOWN)
     variances = (np.maximum(deviations, 1e-3) ** 2).astype(np.float32)
     white = bool((variances == variances[:, :1]).all())
     # Camera noise is shaped after clipping, so it is not unclipped.
-    unclip = spectrum is None or white
+    unclip = white or not is_shaped
     usual = max(float(curve.at(data[::4, ::4].mean(dtype=np.float64))) for curve in curves)
     least = max(0.04 * usual, 1e-4 * strongest)
     maps = [Stabiliser(data[..., c], curve, least, unclip) for c, curve in enumerate(curves)]
