@@ -26,6 +26,7 @@ POINTS, STEPS, SETTLED = 4000, 6, 0.03
 SHARED_PIXELS = 4 * np.pi * BLUR**2
 # What a parameter must explain, in units of the noise's variance, to be believed.
 EVIDENCE = 6.0
+SURELY = 20.0  # the same, for the largest of thousands of tries
 SPACING, WINDOW = 8, 3  # pixels between flow vectors at each level, and cells around each that count
 FLOW_LEVELS = 4
 FINEST_FLOW = 1 << 19  # pixels; a larger level gets no flow of its own
@@ -92,7 +93,7 @@ class Pyramid:
 
 
 def middle(values: Array) -> float:
-    """The median, near enough. NumPy's own takes ten times as long on a small array."""
+    """The median, near enough. NumPy's own is slow on a small array."""
     return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
 
 
@@ -239,6 +240,34 @@ def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion
     return trial._replace(flow=(start + belief[..., None] * (trial.flow - start)).astype(np.float32))
 
 
+def _shows_motion(plane: Array, other: Array) -> bool:
+    """Does the difference follow the gradient, in any few cells or in any large part?
+
+    A fit always finds a little motion, since resampling smooths noise. This test resamples nothing.
+    """
+    (gy, gx), error = np.gradient(plane + other), other - plane
+    error -= middle(error[::3, ::3])
+    cells = [shrunk(a * b, SPACING) for a, b in ((gx, gx), (gx, gy), (gy, gy), (gx, error), (gy, error))]
+    cells.append(shrunk(error * error, SPACING))
+    for window in (WINDOW, max(max(cells[0].shape) // 2, WINDOW)):
+        xx, xy, yy, bx, by, whole = (
+            uniform_filter(own.astype(np.float64), window, mode="constant") for own in cells
+        )
+        xx, yy = xx + 1e-3 * yy + 1e-30, yy + 1e-3 * xx + 1e-30
+        explained = (yy * bx * bx - 2 * xy * bx * by + xx * by * by) / (xx * yy - xy * xy)
+        pixels = uniform_filter(np.full(xx.shape, (SPACING * window) ** 2.0), window, mode="constant")
+        if np.any(explained * pixels / SHARED_PIXELS > 2 * SURELY * (whole - explained) + 1e-6):
+            return True
+    return False
+
+
+def _is_slight(matrix: Array, shape: tuple[int, ...]) -> bool:
+    """Does no corner move by a pixel?"""
+    corners = np.array([[0, shape[1]] * 2, [0, 0, shape[0], shape[0]], [1] * 4])
+    moved = matrix @ corners
+    return bool(np.abs(moved / moved[2] - corners).max() < 1)
+
+
 def register(reference: Pyramid, frame: Pyramid, tiler: Tiler) -> Motion:
     if min(reference.levels[0].shape) < SMALLEST_LEVEL:
         return Motion(np.eye(3))
@@ -248,7 +277,12 @@ def register(reference: Pyramid, frame: Pyramid, tiler: Tiler) -> Motion:
         for level, plane in enumerate(reference.levels)
         if plane.size <= FINEST_FLOW or plane is reference.levels[-1]
     )
-    for level in reversed(range(finest, min(finest + FLOW_LEVELS, len(reference.levels)))):
+    levels = range(finest, min(finest + FLOW_LEVELS, len(reference.levels)))
+    if _is_slight(motion.matrix, reference.levels[0].shape) and not any(
+        _shows_motion(reference.levels[level], frame.levels[level]) for level in {*levels, max(finest - 1, 0)}
+    ):
+        return Motion(np.eye(3))
+    for level in reversed(levels):
         refined = _refined(
             reference.levels[level], frame.levels[level], motion.at_level(level), tiler
         ).at_level(-level)
