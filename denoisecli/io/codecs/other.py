@@ -15,10 +15,9 @@ from denoisecli.io.codecs.common.pillow import decode, unlimited
 from denoisecli.io.content import Content
 from denoisecli.io.document import Document
 from denoisecli.io.exif import PREFIX, orientation_and_dpi
-from denoisecli.io.formats import format_of_content
 from denoisecli.io.ledger import legible
 
-PILLOW_NAMES = {"jp2": "JPEG2000", "pfm": "PPM"}
+PILLOW_NAMES = "JPEG2000", "PSD", "QOI", "DDS", "SGI", "SUN", "PPM", "XPM", "XBM", "ICO", "PCX", "TGA"
 # Of what Pillow reports, these say only how the pixels are coded.
 CODING = {
     "compression",
@@ -41,11 +40,11 @@ PIXELS_IN_A_BYTE = 20_000
 class OtherDocument(Document):
     def __init__(self, content: Content) -> None:
         super().__init__(content)
-        kind = format_of_content(content[:64], content.name)
-        assert kind
-        self._name = kind.name.upper()
+        # A TGA has no signature, and may begin like any of the others.
+        names = ["TGA"] * content.name.lower().endswith(".tga") + list(PILLOW_NAMES)
         with unlimited():
-            image = Image.open(io.BytesIO(content[:]), formats=[PILLOW_NAMES.get(kind.name, self._name)])
+            image = Image.open(io.BytesIO(content[:]), formats=names)
+        self._name = str(image.format)
         info, self._mode, self._is_keyed = image.info, image.mode, "transparency" in image.info
         self.outlines = [Outline(image.height, image.width, len(image.getbands()))]
         metadata = self.metadata
@@ -61,7 +60,7 @@ class OtherDocument(Document):
             self.ledger.kept("layers and resources" if self._name == "PSD" else "its smaller sizes")
         if content[-len(TGA_FOOTER) :] == TGA_FOOTER and any(content[-26:-18]):
             self.ledger.kept("extension area")
-        self._bits, self._is_signed = self._read_jp2() if self._name == "JP2" else (8, False)
+        self._bits, self._is_signed = self._read_jp2() if self._name == "JPEG2000" else (8, False)
         if str(getattr(image, "pixel_format", "")).startswith("BC6"):
             raise DenoiseError("DDS of floats is not supported: Pillow would cut it to 8 bits")
 

@@ -14,6 +14,7 @@ from denoisecli.io.document import Document, Output
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"
 _COMMENT = re.compile(rb"#[^\r\n]*")
 LAST_PLAIN = 3  # P1 to P3 are text
+MORE_PICTURES = "the PNM has data after its first picture"
 KINDS = {".pbm": (1, 4), ".pgm": (2, 5), ".ppm": (3, 6)}
 
 
@@ -40,7 +41,18 @@ class PnmDocument(Document):
         self.comments = _COMMENT.findall(content[:] if self.kind <= LAST_PLAIN else header[0])
         if self.comments:
             self.ledger.kept("comments")
-        self.ledger.rebuilt((0, len(content)))  # anything more than the picture is refused
+        row = (
+            -(-width // 8)
+            if self.is_bilevel
+            else width * self.outlines[0].channels * (1 + (self._peak > 255))
+        )
+        self._end = len(content) if self.kind <= LAST_PLAIN else self._start + height * row
+        rest = content[self._end : self._end + 64]
+        if re.match(rb"\s*P[1-7]\s", rest):
+            raise DenoiseError(MORE_PICTURES)
+        self.ledger.rebuilt((0, self._end))
+        self.trailer = self.ledger.trailer(content, self._end + len(rest) - len(rest.lstrip()))
+        self.ledger.rebuilt((self._end, self.trailer[0]))
 
     def is_true_as(self, name: str) -> bool:
         return self.kind in KINDS.get(_extension(name), [self.kind]) or _extension(name) == _extension(
@@ -48,7 +60,7 @@ class PnmDocument(Document):
         )
 
     def _values(self, dtype: np.dtype[np.generic]) -> Array:
-        outline, data = self.outlines[0], self.content[self._start :]
+        outline, data = self.outlines[0], self.content[self._start : self._end]
         if self.kind <= LAST_PLAIN:
             text = _COMMENT.sub(b"", data)
             words = re.findall(rb"\S", text) if self.is_bilevel else text.split()
@@ -57,17 +69,10 @@ class PnmDocument(Document):
                 np.array([int(word) for word in words[: outline.samples]]),
             )
         else:
-            length = (
-                outline.height * -(-outline.width // 8)
-                if self.is_bilevel
-                else outline.samples * dtype.itemsize
-            )
-            surplus = len(data) - length if len(data) < length else len(data[length:].strip())
-            values = np.frombuffer(data, dtype, 0 if surplus else length // dtype.itemsize)
+            surplus = len(data) - (self._end - self._start)
+            values = np.frombuffer(data, dtype, 0 if surplus else -1)
         if surplus:
-            raise DenoiseError(
-                "the PNM is truncated" if surplus < 0 else "the PNM has data after its first picture"
-            )
+            raise DenoiseError("the PNM is truncated" if surplus < 0 else MORE_PICTURES)
         if self.is_bilevel and self.kind > LAST_PLAIN:
             return np.unpackbits(values.reshape(outline.height, -1), axis=1)[:, : outline.width]
         return values
@@ -86,8 +91,14 @@ describe = PnmDocument
 
 
 def write(output: Output, file: BinaryIO) -> None:
-    [page] = output.pages
     source = output.source if isinstance(output.source, PnmDocument) else None
+    _write_picture(output, source, file)
+    if source:
+        file.writelines(source.content.pieces(*source.trailer))
+
+
+def _write_picture(output: Output, source: PnmDocument | None, file: BinaryIO) -> None:
+    [page] = output.pages
     extension, peak, pixels = _extension(output.name), int(page.limits.high), page.pixels
     head = b"".join(comment + b"\n" for comment in (source.comments if source else ()))
     head += b"%d %d\n" % (page.width, page.height)

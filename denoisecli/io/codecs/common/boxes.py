@@ -7,6 +7,7 @@ from typing import NamedTuple
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.content import Content
 
+NEEDED = b"meta", b"mdat", b"jxlc", b"jxlp", b"jp2h", b"jp2c", b"Exif", b"xml ", b"brob"
 C2PA_UUID = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")
 
 
@@ -25,7 +26,7 @@ class Box(NamedTuple):
 
 
 def boxes(data: Content | bytes, place: int = 0, end: int | None = None) -> Iterator[Box]:
-    """Up to the end, or to what is no box. A box that runs past the end means a truncated file."""
+    """Up to the end, or to what is no box. A needed box that runs past the end means a truncated file."""
     end = len(data) if end is None else end
     while place + 8 <= end:
         (size, name), body = struct.unpack(">I4s", data[place : place + 8]), place + 8
@@ -35,7 +36,7 @@ def boxes(data: Content | bytes, place: int = 0, end: int | None = None) -> Iter
         if not all(32 <= byte < 127 for byte in name) or stop < body:
             return
         if stop > end:
-            if size >> 24 >= 32:  # text, and not a length
+            if name not in NEEDED:  # bytes that only look like a box
                 return
             raise DenoiseError("the file is truncated")
         yield Box(name, place, body, stop)

@@ -190,7 +190,7 @@ class TiffDocument(Document):
             ),
             "min-is-white storage (values are inverted)": first.storage.photometric == MIN_IS_WHITE
             and first.storage.bits > 1,
-            "lookup table": self.chunks(first).page.colormap is not None and self.palette(first) is None,
+            "lookup table": self._parsed(first.offset).colormap is not None and self.palette(first) is None,
         }.items():
             if present:
                 ledger.kept(name)
