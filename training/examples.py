@@ -42,7 +42,8 @@ NOISY_KINDS = {
     "correlated": 6,
     "raw": 11,
     "camera": 20,
-    "linear": 3,
+    "linear": 6.5,
+    "dazzled": 3,
     "depth": 2.5,
     "photons": 10,
     "speckle": 3,
@@ -137,10 +138,20 @@ def _camera(rng: Rng, photos: Photos, side: int) -> Example:
 
 
 def _linear(rng: Rng, photos: Photos, side: int) -> Example:
-    """Demosaiced and no more, as from a telescope's camera."""
+    """Demosaiced and no more: how a raw file is shown to the network, and what a telescope's camera gives."""
     picture = _through_a_lens(rng, photos, side) if chance(rng, 0.5) else scene(rng, photos, side, EVERYDAY)
     shot = camera.expose(rng, picture, log_uniform(rng, 0.003, 0.05))
+    shot = shot._replace(demosaic=next(iter(camera.DEMOSAICS))) if chance(rng, 0.6) else shot
     return Example(shot.linear(shot.clean), shot.linear(shot.noisy), "photons", -FAR, FAR)
+
+
+def _dazzled(rng: Rng, photos: Photos, side: int) -> Example:
+    faint = _some_grey(rng, scene(rng, photos, side, MEASURED | {"terrain": 30, "stars": 30}), 0.7)
+    clean, sigma = scenes.dazzling(rng, faint), log_uniform(rng, 0.015, 0.4)
+    # The shot noise of the points is capped, or it alone would count in the loss.
+    growth = np.sqrt(1 + log_uniform(rng, 0.01, 2) * chance(rng, 0.5) * np.minimum(clean, 30))
+    noise = np.float32(sigma) * growth * normal(rng, clean.shape)
+    return Example(clean, clean + noise, "photons" if growth.max() > 1 else "white", -FAR, FAR)
 
 
 def _depth(rng: Rng, photos: Photos, side: int) -> Example:
@@ -187,6 +198,9 @@ def clean_example(rng: Rng, photos: Photos, side: int) -> Example:
     if chance(rng, 0.35):
         pair = editing.compressed(rng, pair, int(rng.triangular(50, 90, 99)))
     stored = quantized(pair[1]) if chance(rng, 0.92) else np.clip(pair[1], 0, 1)
+    if chance(rng, 0.025):
+        stored = scenes.dazzling(rng, picture)
+        return Example(stored, stored, "none", -FAR, FAR)
     return Example(stored, stored, "none")
 
 
@@ -213,6 +227,7 @@ MAKERS = {
     "raw": _raw,
     "camera": _camera,
     "linear": _linear,
+    "dazzled": _dazzled,
     "depth": _depth,
     "photons": _photons,
     "speckle": _speckle,

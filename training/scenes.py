@@ -181,6 +181,14 @@ def stars(rng: Rng, side: int) -> Array:
     return np.minimum(glow + sky * (0.5 + rng.random() * terrain(rng, side)), 1).astype(np.float32)
 
 
+def dazzling(rng: Rng, picture: Array) -> Array:
+    """With points that are up to thousands of times brighter than the rest, as in unstretched data."""
+    side, brightest = len(picture), rng.uniform(0.5, 4)
+    count = 1 + int(side * side * log_uniform(rng, 0.0001, 0.004))
+    points = blur(_points(rng, side, 10 ** rng.uniform(-0.5, brightest, count)), log_uniform(rng, 0.7, 2.5))
+    return np.asarray(picture + points, np.float32)
+
+
 def depth_detail(rng: Rng, side: int) -> Array:
     """A cosine coefficient along z of a few slices of tubes, spots and shells: what `along=z` denoises."""
     shape = np.array([14, side, side])
