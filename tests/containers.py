@@ -46,7 +46,7 @@ def box(name, body):
 
 
 def directory(entries, at):
-    """A little-endian TIFF directory that will lie at this offset. An entry is a tag, a type and its bytes."""
+    """A little-endian TIFF directory that will lie at this offset. An entry is a tag, a type and bytes."""
     table, values, end = b"", b"", at + 6 + 12 * len(entries)
     for tag, kind, data in entries:
         table += struct.pack("<HHI", tag, kind, len(data) // {3: 2, 4: 4, 13: 4}.get(kind, 1))
@@ -67,9 +67,15 @@ def exif_with_note(make, note_at):
     return b"Exif\0\0" + first(start) + directory([(37500, 7, note_at(start + 18))], start)
 
 
+# From XYZ to the colours of a sensor, in ten-thousandths, and its response to grey. As of a Canon EOS 5D.
+SENSOR = np.array([[6347, -479, -972], [-8297, 15954, 2480], [-1968, 2131, 7649]])
+FROM_SRGB = SENSOR / 1e4 @ [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
+FROM_SRGB /= FROM_SRGB[1].sum()
+
+
 def dng(mosaic, white=4095):
-    """An RGGB sensor whose colours are those of linear sRGB."""
-    matrix = [32406, -15372, -4986, -9689, 18758, 415, 557, -2040, 10570]
+    """An RGGB sensor in daylight."""
+    matrix, neutral = SENSOR.ravel().tolist(), np.rint(1e4 * FROM_SRGB.sum(axis=1)).astype(int).tolist()
     tags = [
         (271, "s", 0, "Maker"),
         (272, "s", 0, "Model 9"),
@@ -80,7 +86,7 @@ def dng(mosaic, white=4095):
         (50714, "H", 1, 256),
         (50717, "H", 1, white),
         (50721, "2i", 9, [number for value in matrix for number in (value, 10_000)]),
-        (50728, "2I", 3, [1] * 6),
+        (50728, "2I", 3, [number for value in neutral for number in (value, 10_000)]),
         (50778, "H", 1, 21),
     ]
     return written(tifffile.imwrite, mosaic, photometric="cfa", metadata=None, extratags=tags)

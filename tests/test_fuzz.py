@@ -38,9 +38,7 @@ def pyramid(buffer):
 
 def with_metadata(name):
     with TemporaryDirectory() as folder:
-        Path(folder, "a.png").write_bytes(
-            encoded("PNG", mode="RGBA", exif=camera_exif(6), icc_profile=ICC)
-        )
+        Path(folder, "a.png").write_bytes(encoded("PNG", mode="RGBA", exif=camera_exif(6), icc_profile=ICC))
         through(f"{folder}/a.png", f"{folder}/{name}")
         return Path(folder, name).read_bytes()
 
@@ -119,7 +117,8 @@ def check_damaged(name, original, capfd):
             shapes = [[page.pixels.shape[:2] for page in read_pages(str(path))] for path in (name, output)]
             assert shapes[0] == shapes[1], number
             output.unlink()
-        assert capfd.readouterr() == ("", ""), number
+        printed = capfd.readouterr()
+        assert not printed.out and (not printed.err or name == "a.exr"), number  # OpenEXR cannot be hushed
 
 
 @pytest.mark.parametrize("name", IMAGES)

@@ -8,7 +8,7 @@ import pi_heif
 import pytest
 import rawpy
 import tifffile
-from containers import dng, encoded
+from containers import FROM_SRGB, dng, encoded
 from files import ICC, RGB, XMP, camera_exif, median, through
 from pictures import COLOUR
 from PIL import Image, ImageCms, ImageOps
@@ -145,7 +145,7 @@ def test_a_colour_description_becomes_a_profile():
 
 
 def test_denoising_the_mosaic_beats_denoising_the_developed_picture():
-    light = 1500 * (COLOUR[:256, 120:376] / 255) ** 2.2
+    light = 1500 * (COLOUR / 255) ** 2.2 @ FROM_SRGB.T
     mosaic = light[..., 1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = light[::2, ::2, 0], light[1::2, 1::2, 2]
     noisy = np.random.default_rng(0).normal(mosaic, np.sqrt(8 * mosaic + 20**2))

@@ -112,7 +112,8 @@ def ome_set(names, planes, compression):
         xml = (
             '<?xml version="1.0"?><OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"'
             + f' UUID="{uuid(z)}"' * (len(names) > 1)
-            + '><Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16" SizeX="16" SizeY="16"'
+            + '><Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint16"'
+            ' SizeX="16" SizeY="16"'
             f' SizeZ="{len(names)}" SizeC="1" SizeT="1"><Channel ID="Channel:0:0" SamplesPerPixel="1"/>'
             f"{''.join(parts)}</Pixels></Image></OME>"
         )

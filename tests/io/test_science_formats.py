@@ -128,11 +128,13 @@ def test_an_exr_has_its_colour_filtered_and_the_rest_kept(compression):
 
 
 def test_luminance_and_chroma():
-    rgb = (COLOUR[:64, 200:264] / 255) ** 2 + 0.01
+    rgb = (COLOUR[:64, 100:164] / 255) ** 2 + 0.01
     luminance = rgb @ [0.2126, 0.7152, 0.0722]
     planes = {"Y": OpenEXR.Channel("Y", np.float16(luminance))}
     for name, colour in (("RY", rgb[..., 0]), ("BY", rgb[..., 2])):
-        planes[name] = OpenEXR.Channel(name, np.float16(colour / luminance - 1)[::2, ::2].copy(), 2, 2)
+        planes[name] = OpenEXR.Channel(
+            name, np.resize(np.float16(colour / luminance - 1)[::2, ::2], (64, 64)), 2, 2
+        )
     OpenEXR.File({}, planes).write("a.exr")
     through("a.exr", "b.tif")
     assert psnr(rgb, tifffile.imread("b.tif"), 1) > 35

@@ -69,7 +69,8 @@ def test_the_viewer(run, page):
     slider.press("Home")
     smooth = on_screen()
     slider.press("End")
-    assert slider.input_value() == "100" and np.std(np.diff(on_screen())) > 1.5 * np.std(np.diff(smooth))
+    assert slider.input_value() == "100"
+    assert np.median(np.abs(np.diff(on_screen()))) > 1.5 * np.median(np.abs(np.diff(smooth)))
     box = stage.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 4, box["y"] + 20)
     assert abs(int(slider.input_value()) - 25) <= 1

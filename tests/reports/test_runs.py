@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
-from pictures import GREY
+from pictures import GREY, shapes
 from PIL import Image
 from support import random_image
 
@@ -17,6 +17,8 @@ from denoisecli.reports.viewer import Comparison
 
 def test_a_filter_report_says_what_happened_with_problems_first(run, photos, page):
     page, problems = page
+    for name in ("a.png", "b.png", "sub/c.png"):
+        Image.fromarray(shapes()).save(photos / name)
     tifffile.imwrite(
         photos / "dark.tif", add_noise(GREY.astype(np.uint16) + 100, "gaussian:sigma=20", copies=2)
     )

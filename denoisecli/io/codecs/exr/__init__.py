@@ -2,6 +2,8 @@
 
 import io
 import struct
+import threading
+from contextlib import redirect_stdout
 from typing import BinaryIO
 
 import numpy as np
@@ -42,6 +44,15 @@ STRUCTURAL |= {
 }
 LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
 PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
+
+
+_decoding = threading.Lock()
+
+
+def _decoded(content: bytes) -> list[OpenEXR.Part]:
+    """The library prints its complaints to standard output, where a table may be."""
+    with _decoding, redirect_stdout(io.StringIO()):
+        return list(OpenEXR.File(io.BytesIO(content), separate_channels=True, num_threads=0).parts)
 
 
 class ExrDocument(Document):
@@ -91,8 +102,7 @@ class ExrDocument(Document):
                     channels_of(header)
                 ) > PIXELS_IN_A_BYTE * len(self.content) + 10**6:
                     raise DenoiseError("the EXR is too short for the size that it claims")
-            stream = io.BytesIO(self.content[:])
-            self._parts = OpenEXR.File(stream, separate_channels=True, num_threads=0).parts
+            self._parts = _decoded(self.content[:])
         if len(self._parts) != len(self.headers) or not all(part.channels for part in self._parts):
             raise DenoiseError("the EXR's pixels are damaged")
         return self._parts
@@ -125,6 +135,23 @@ def _new_part(page: Page, number: int, count: int) -> OpenEXR.Part:
     return OpenEXR.Part(header, channels, f"page{number + 1}" if count > 1 else "")
 
 
+def _channel(like: OpenEXR.Channel, plane: Array) -> OpenEXR.Channel:
+    """The library takes a subsampled plane from the start of an array of the full size."""
+    full = np.resize(plane, (len(plane) * like.ySampling, plane.shape[1] * like.xSampling))
+    return OpenEXR.Channel(like.name, full, like.xSampling, like.ySampling, like.pLinear)
+
+
+def _check_subsampled(parts: list[OpenEXR.Part], buffer: io.BytesIO) -> None:
+    """That habit is not documented, and another version may lack it."""
+    if any(own.xSampling * own.ySampling > 1 for part in parts for own in part.channels.values()):
+        for given, written in zip(parts, _decoded(buffer.getvalue()), strict=True):
+            for name, channel in written.channels.items():
+                if not given.channels[name].pixels.tobytes().startswith(channel.pixels.tobytes()):
+                    raise DenoiseError(
+                        f"OpenEXR cannot write the subsampled channel {name}; use --format tiff"
+                    )
+
+
 def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
     planes = [{name: channel.pixels for name, channel in part.channels.items()} for part in source.parts]
     for outline, page in zip(output.pages.outlines, output.pages, strict=True):
@@ -148,11 +175,7 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
             header["tiles"].mode = OpenEXR.ONE_LEVEL
         if output.looks_different and header.pop("preview", None) is not None:
             output.ledger.stale("preview")
-        channels = {
-            name: OpenEXR.Channel(name, own[name], channel.xSampling, channel.ySampling, channel.pLinear)
-            for name, channel in old.channels.items()
-            if name in own
-        }
+        channels = {name: _channel(like, own[name]) for name, like in old.channels.items() if name in own}
         parts.append(OpenEXR.Part(header, channels, old.name()))
     return parts
 
@@ -169,6 +192,7 @@ def write(output: Output, file: BinaryIO) -> None:
         OpenEXR.File(parts, num_threads=0).write(buffer)
     except (RuntimeError, ValueError) as error:
         raise DenoiseError(f"OpenEXR cannot write it ({' '.join(str(error).split())[:200]})") from error
+    _check_subsampled(parts, buffer)
     file.write(buffer.getbuffer())
     if source:
         file.writelines(source.content.pieces(*source.trailer))
