@@ -54,7 +54,7 @@ def _as_onnx(name: str, part: nn.Module) -> onnx.ModelProto:
             dynamo=False,
         )
     model = onnx.load_from_string(buffer.getvalue())
-    # Half floats halve the file, and cost under 0.001 dB. The runtime widens them as it loads.
+    # Half floats halve the file. The runtime widens them as it loads.
     for weight in model.graph.initializer:
         full = weight.name
         weight.CopyFrom(

@@ -135,5 +135,5 @@ class Lesson(NamedTuple):
 
 LESSONS = (
     Lesson("gauge", Gauge, gauging_batch, gauging_loss, 16_000, 6, 160, 0.008),
-    Lesson("denoiser", Denoiser, denoising_batch, denoising_loss, 60_000, 5, 96, 0.006),
+    Lesson("denoiser", Denoiser, denoising_batch, denoising_loss, 12_000, 5, 96, 0.006),
 )

@@ -24,7 +24,7 @@ UNLIKE = 1.6
 # What the judge says of a cell: is there noise, the logarithm of its σ, its traits, and is it a camera's.
 PRESENCE, LOG_SIGMA, TRAITS, CAMERA = 0, 1, slice(2, 16), 16
 # The traits are logarithms of σ in bands, over σ itself, and last whether it is the noise of linear light.
-DIAGONAL, ACROSS, DOWN, MIDDLE, COARSE, COARSEST, COLOUR, CHANNELS, LINEAR = (
+DIAGONAL, HORIZONTAL, VERTICAL, MIDDLE, COARSE, COARSEST, COLOUR, CHANNELS, LINEAR = (
     *range(6),
     slice(6, 10),
     slice(10, 13),

@@ -16,6 +16,7 @@ from denoisecli.numerics.windows import select
 MOST_SAMPLES = 300_000
 # Above this share at one extreme, hardly a pixel has eight neighbours that are not at it.
 MOSTLY = 0.55
+# A picture of two values cannot have lost more of itself than this and still be told from a halftone.
 BILEVEL_MOST = 0.35
 # Fewer outliers than this are specks of the picture itself.
 FEWEST_HITS = 10
@@ -23,6 +24,25 @@ FEWEST_HITS = 10
 FEWEST_RANDOM = 0.003
 # Below this brightness and density, bright points are taken for stars or fluorescent spots.
 NIGHT, STARS = 0.15, 0.02
+# In standard errors: what chance does not give.
+SIGNIFICANT, HIGHLY_SIGNIFICANT = 3, 4
+# Brightness is in shares of the range. A pixel at an extreme is telling if its neighbours are this far off.
+FAR_FROM_EXTREME = 0.15
+# A next level further off than this is the other colour of a drawing, and not one photon more.
+OTHER_INK = 0.6
+# Grain that reaches an extreme more often gets this near it, as a share of the way from the neighbours.
+NEAR_MISS, HITS_TO_NEAR_MISSES = 0.6, 3
+# Pixels that form things touch each other this many times oftener than chance has them.
+CLUSTERED = 1.3
+# Bands of the error in predicting a pixel: the picture's own, two that grain seldom reaches, and both.
+EXACT, LARGE, HUGE, OUTLYING = (0, 0.05), (0.25, 0.4), (0.4, 1), (0.3, 1)
+# Random values fill those bands evenly. A tail of grain falls faster, and a pure noise has no peak.
+STEEPEST_FLOOR, LEAST_PEAK = 1.8, 4
+# The shares of the pixels, from the calmest, on which the density is measured and then checked twice.
+CALM, CALMER, CALMEST = 0.3, 0.2, 0.1
+DENSEST_RANDOM = 0.9  # beyond this, no picture is left to predict from
+# A count falls short if it is below this share of the expected, and by so many standard deviations.
+SHORT_SHARE, SHORT_DEVIATIONS = 0.6, 2.5
 
 
 class Impulses(NamedTuple):
@@ -79,7 +99,6 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
             own or (max(densities) if np.mean(sample.centre == end) > MOSTLY else 0.0)
             for own, end in zip(densities, ends, strict=True)
         )
-        # A picture of two values cannot have lost most of itself and still be told from a halftone.
         if pepper + salt > BILEVEL_MOST and np.isin(sample.centre, ends).all():
             return None
         if pepper + salt:
@@ -93,7 +112,7 @@ def _is_dithered(sample: Sample) -> bool:
     """In a dither, a pixel differs more from its neighbours than from those further off. Not in noise."""
     beside, further = sample.neighbours[[1, 3, 4, 6]], sample.outer
     near, far = (np.square(ring - sample.centre).mean(axis=0) for ring in (beside, further))
-    return bool(np.mean(near - far) > 4 * np.std(near - far) / len(near) ** 0.5)
+    return bool(np.mean(near - far) > HIGHLY_SIGNIFICANT * np.std(near - far) / len(near) ** 0.5)
 
 
 def _fixed_density(sample: Sample, extreme: np.float32) -> float:
@@ -104,16 +123,18 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
         return overall if _survivors_form_a_picture(sample, distance, gaps) else 0.0
     # Photon counts can be so few that the next level up is already far. Two levels are a drawing.
     next_level = float(distance[distance > 0].min(initial=1))
-    next_level = next_level if next_level < 0.6 else 0.0
+    next_level = next_level if next_level < OTHER_INK else 0.0
     gap = gaps.min(axis=0)
-    usable = gap >= max(0.15, 1.01 * next_level)
+    usable = gap >= max(FAR_FROM_EXTREME, 1.01 * next_level)
     # Under grain, only the pixels furthest from the extreme tell an impulse from a clipped value.
     for share in (0.0, 0.5, 0.9) if usable.any() else ():
         chosen = usable & (gap >= np.quantile(gap[usable], share))
         count, hits = int(np.count_nonzero(chosen)), int(np.count_nonzero(distance[chosen] == 0))
         # Clipped grain and fine texture reach the extreme too, but more often they come near it.
-        near_misses = np.count_nonzero(distance[chosen] <= np.maximum(0.6 * gap[chosen], next_level)) - hits
-        if hits < FEWEST_HITS or hits < 3 * near_misses:
+        near_misses = (
+            np.count_nonzero(distance[chosen] <= np.maximum(NEAR_MISS * gap[chosen], next_level)) - hits
+        )
+        if hits < FEWEST_HITS or hits < HITS_TO_NEAR_MISSES * near_misses:
             continue
         rough = hits / count
         # The dots of text stay near other ink; those of a dither avoid each other. Impulses do neither.
@@ -125,7 +146,8 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
                 return 0.0
         # Dense impulses leave few pixels to choose. The share in the whole image is then the more precise
         # figure, unless true black or white has clearly raised it.
-        return overall if overall < rough + 3 * (rough * (1 - rough) / count) ** 0.5 else rough
+        standard_error = (rough * (1 - rough) / count) ** 0.5
+        return overall if overall < rough + SIGNIFICANT * standard_error else rough
     return 0.0
 
 
@@ -136,7 +158,7 @@ def _survivors_form_a_picture(sample: Sample, distance: Array, gaps: Array) -> b
     """
     alive, beside = distance > 0, gaps[4] > 0
     both = alive & beside
-    if np.count_nonzero(both) < FEWEST_HITS or np.mean(both) > 1.3 * np.mean(alive) * np.mean(beside):
+    if np.count_nonzero(both) < FEWEST_HITS or np.mean(both) > CLUSTERED * np.mean(alive) * np.mean(beside):
         return False
     a, b = sample.centre[both], sample.neighbours[4][both]
     return bool(np.mean(np.square(a - b)) < np.var(a))
@@ -161,18 +183,18 @@ def _random_density(sample: Sample) -> float:
             float(np.clip(reaches - nearest, 0, furthest - nearest).sum()), 1e-9
         )
 
-    calm = calmest(close + wide, 0.3)
-    tallies = [tally(calm, *bounds) for bounds in ((0, 0.05), (0.25, 0.4), (0.4, 1), (0.3, 1))]
+    calm = calmest(close + wide, CALM)
+    tallies = [tally(calm, *bounds) for bounds in (EXACT, LARGE, HUGE, OUTLYING)]
     peak, near, far, density = (hits / room for hits, room in tallies)
-    if tallies[2][0] < FEWEST_HITS or near > 1.8 * far or peak < 4 * far:
+    if tallies[2][0] < FEWEST_HITS or near > STEEPEST_FLOOR * far or peak < LEAST_PEAK * far:
         return 0.0
     # The specks of small print thin out where the surroundings are calmer still. Impulses do not.
-    for chosen in (calmest(close, 0.2), calmest(close + wide, 0.1)):
-        hits, room = tally(chosen, 0.3, 1)
+    for chosen in (calmest(close, CALMER), calmest(close + wide, CALMEST)):
+        hits, room = tally(chosen, *OUTLYING)
         if _falls_short(hits, density * room):
             return 0.0
-    return min(density, 0.9)
+    return min(density, DENSEST_RANDOM)
 
 
 def _falls_short(hits: int, expected: float) -> bool:
-    return bool(hits < min(0.6 * expected, expected - 2.5 * expected**0.5))
+    return bool(hits < min(SHORT_SHARE * expected, expected - SHORT_DEVIATIONS * expected**0.5))

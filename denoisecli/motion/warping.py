@@ -1,4 +1,4 @@
-"""Resamples a frame along a motion. scikit-image's `warp` takes fifteen times as long, at lower order."""
+"""Resamples a frame along a motion. In one pass, without an array of coordinates."""
 
 import numpy as np
 

@@ -5,7 +5,7 @@ is a few large coefficients and the noise many small ones. A first pass drops th
 matches patches on that result, and uses it as the signal's spectrum in a Wiener filter. Each pass puts its
 patches back, weighted by how little noise they kept.
 
-It costs about 1.5 s a megapixel on one core for grey, and twice that for colour. `sigma` is all there is to
+Each pass compares a thousand offsets for every patch that it starts from. `sigma` is all there is to
 tune: raise it by a tenth if grain stays. docs/auto.md lists the departures from the paper.
 
 Dabov, Foi, Katkovnik and Egiazarian, "Image denoising by sparse 3-D transform-domain collaborative

@@ -1,5 +1,7 @@
 """Decides which samples fixed-valued or isolated impulses have hit."""
 
+import math
+
 import numpy as np
 
 from denoisecli.core.image import Array, Scale
@@ -8,7 +10,15 @@ from denoisecli.diagnosis.specks import blots, hot_marks, ink_of
 from denoisecli.numerics.windows import shifted, window_sum
 
 MARGIN = 6
-CONTEXTS = 9 * 2 * 4 * 3 * 4 + 1
+# A sample's context is: its neighbours at the extreme; whether two of them make a line through it; how
+# crowded the 5×5 and 13×13 windows are, in standard deviations above chance; and how near the rest are.
+CROWDED_CLOSE, CROWDED_WIDE, NEAR = [1.5, 3, 5], [2, 4.5], [0.04, 0.2]
+CONTEXT_SIZES = 9, 2, len(CROWDED_CLOSE) + 1, len(CROWDED_WIDE) + 1, len(NEAR) + 2
+CONTEXTS = math.prod(CONTEXT_SIZES) + 1
+# The density may be this much too low, and a count this many standard deviations above its mean.
+DENSITY_SLACK, BY_CHANCE = 1.05, 3
+# An isolated sample stands out by this share of the range, and by so many times its neighbours' spread.
+LEAST_HEIGHT, OVER_SPREAD = 0.12, 1.5
 
 
 def fixed_marks(
@@ -34,8 +44,9 @@ def fixed_marks(
         sum(np.bincount(rows.ravel(), minlength=CONTEXTS) for rows in np.array_split(contexts, 16)), 1
     )
     share = np.bincount(contexts[at_extreme], minlength=CONTEXTS) / seen
-    excess = share - 1.05 * density - 3 * np.sqrt(density * (1 - density) / seen)
+    excess = share - DENSITY_SLACK * density - BY_CHANCE * np.sqrt(density * (1 - density) / seen)
     truly = excess / max(1 - total, 0.01)
+    # Of the samples at the extreme in this context, are more than half the picture's own?
     genuine = truly * (1 - total + density) > 0.5 * np.maximum(share, density)
     marks: Array = at_extreme & ~genuine[contexts]
     return marks
@@ -59,9 +70,9 @@ def _contexts(data: Array, extreme: float, other: float, density: float) -> Arra
     on_a_line = np.any([ring[index] & ring[8 - index] for index in range(4)], axis=0)
     known = around(ordinary, 5)
     distance = around(ordinary * np.abs((data.astype(np.float64) - extreme) / (other - extreme)), 5)
-    nearness = np.where(known == 0, 3, np.digitize(distance / np.maximum(known, 1), [0.04, 0.2]))
-    parts = around(same, 3), on_a_line, crowding(5, [1.5, 3, 5]), crowding(13, [2, 4.5]), nearness
-    return np.ravel_multi_index(parts, (9, 2, 4, 3, 4)).astype(np.uint16)
+    nearness = np.where(known == 0, 3, np.digitize(distance / np.maximum(known, 1), NEAR))
+    parts = around(same, 3), on_a_line, crowding(5, CROWDED_CLOSE), crowding(13, CROWDED_WIDE), nearness
+    return np.ravel_multi_index(parts, CONTEXT_SIZES).astype(np.uint16)
 
 
 def isolated_marks(plane: Array, span: float, tiler: Tiler) -> Array:
@@ -71,7 +82,8 @@ def isolated_marks(plane: Array, span: float, tiler: Tiler) -> Array:
         ring = shifted(data.astype(np.float64), 3)
         centre = ring.pop(4)
         low, high = np.min(ring, axis=0), np.max(ring, axis=0)
-        marked: Array = np.maximum(centre - high, low - centre) > np.maximum(0.12 * span, 1.5 * (high - low))
+        least = np.maximum(LEAST_HEIGHT * span, OVER_SPREAD * (high - low))
+        marked: Array = np.maximum(centre - high, low - centre) > least
         return marked.astype(np.uint8)
 
     marks = np.empty(plane.shape, np.uint8)

@@ -16,6 +16,9 @@ ERROR_BANDS = np.array([0, 10, 20, 40, 80, 150, 1e9], np.float32)
 CONTEXT_QUANTILES = 0.2, 0.4, 0.55, 0.7, 0.82, 0.92
 # Chance, and the estimate's own errors, may give this many times the outliers that the impulses explain.
 LEEWAY = 1.9
+FIRST_GUESS = 25  # grey levels from the median, beyond which a sample is at first distrusted
+# A sample is replaced if its trust is below the first, and impulses explain the second of those like it.
+DISTRUSTED, EXPLAINED = 0.6, 0.2
 
 
 def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
@@ -26,7 +29,7 @@ def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
     """
     size = 3 if amount < DENSE else 5
     estimate = np.array([window_median(np.pad(plane, size // 2, "symmetric"), size) for plane in planes])
-    trust = (np.abs(planes - estimate) < 25).astype(np.float32)
+    trust = (np.abs(planes - estimate) < FIRST_GUESS).astype(np.float32)
     own = np.float32(1 / (2 * np.pi * NEIGHBOURHOOD**2))
     for threshold in (*DETECTING_THRESHOLDS, None):
         error = planes - estimate
@@ -37,6 +40,7 @@ def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
             scale = 0.3 + 0.68 * np.sqrt(
                 others / (np.maximum(blurred(trust, NEIGHBOURHOOD) - own * trust, 0) + 0.02)
             )
+            # Student's density at four degrees of freedom.
             tail = 1 + squared / (4 * scale * scale)
             likelihood = (1 - amount) * 0.375 / (scale * tail * tail * np.sqrt(tail))
             trust = likelihood / (likelihood + amount / 255)
@@ -44,7 +48,7 @@ def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
         if threshold is not None:
             estimate = sparsified(restored, threshold)
     share = _explained_share(planes, estimate, amount)
-    return planes + share * (restored - planes), (trust < 0.6) & (share > 0.2)
+    return planes + share * (restored - planes), (trust < DISTRUSTED) & (share > EXPLAINED)
 
 
 def _explained_share(planes: Array, estimate: Array, amount: float) -> Array:

@@ -1,4 +1,9 @@
-"""Filters for impulses that leave the undamaged pixels alone."""
+"""`impulse`: finds the samples that impulses have hit, and inpaints only those.
+
+`marks.py` finds salt, pepper and hot pixels, `random_values.py` those of any value, and `inpainting.py`
+restores them. Dense impulses cost a few times what BM3D does; tiles with none cost nothing. `kind` and
+`amount` are measured if left out. Raise `amount` if specks stay, and lower it if fine strokes go.
+"""
 
 import math
 

@@ -58,7 +58,7 @@ def _network(inputs: dict[str, Array], flip: Flip) -> Array:
     turned = {name: _flipped(array, flip) for name, array in inputs.items()}
     if flip[2]:
         order = np.arange(len(turned["traits"]))
-        order[[gauge.ACROSS, gauge.DOWN]] = gauge.DOWN, gauge.ACROSS
+        order[[gauge.HORIZONTAL, gauge.VERTICAL]] = gauge.VERTICAL, gauge.HORIZONTAL
         turned["traits"] = turned["traits"][order]
     return _flipped(run("denoiser", **turned), flip, back=True)
 

@@ -23,7 +23,7 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
     usual = float(np.sqrt(np.mean(sigma**2)))
     relative = enlarged(sigma, CELL) / usual
     bands = np.exp(np.average(traits, axis=(0, 1), weights=sigma**2))
-    finest = np.sqrt(np.mean(bands[[gauge.ACROSS, gauge.DOWN]] ** 2))
+    finest = np.sqrt(np.mean(bands[[gauge.HORIZONTAL, gauge.VERTICAL]] ** 2))
     brightness = [*bands[[gauge.COARSEST, gauge.COARSE, gauge.MIDDLE]], finest, bands[gauge.DIAGONAL]]
     colour = bands[gauge.COLOUR][[3, 2, 1, 0, 0]]
     # Grey is three equal channels to the gauge, which makes its brightness √3 times as large.

@@ -1,4 +1,12 @@
-"""Lee's local-statistics filter, and Bormane and Sontakke's version of it for impulses."""
+"""Lee's local-statistics filter, and Bormane and Sontakke's version of it for impulses.
+
+`lee` moves a pixel towards its window's mean by the share of the window's variance that noise explains, so
+flat areas are smoothed and edges stay. It costs two running sums. Raise `sigma` or `size` if grain stays.
+`adaptive-lee` leaves impulses out of the window, and grows it in flat areas, pixel by pixel.
+
+Lee, "Digital image enhancement and noise filtering by use of local statistics", IEEE Transactions on
+Pattern Analysis and Machine Intelligence, 1980. docs/papers.md has the departures from Bormane and Sontakke.
+"""
 
 import numpy as np
 

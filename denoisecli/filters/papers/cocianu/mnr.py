@@ -1,4 +1,9 @@
-"""MNR: keep the significant coefficients of the à trous wavelet transform."""
+"""MNR: keep the significant coefficients of the à trous wavelet transform.
+
+The picture is split into planes of ever coarser detail, and in each, what is under `k` times that plane's
+noise is dropped. A plane costs one separable blur. Lower `k` if detail goes; add `levels` if blotches stay.
+docs/papers.md has the departures from Cocianu, State, Vlamos and Stefanescu 2004.
+"""
 
 from functools import cache
 

@@ -1,4 +1,9 @@
-"""NFPCA: decorrelate the noise along rows, then apply MNR to each principal component."""
+"""NFPCA: decorrelate the noise along rows, then apply MNR to each principal component.
+
+Rows are cut into blocks, which are turned into the eigenvectors of the noise's covariance. Each component
+is then a narrow picture with noise of its own strength. It costs about what `mnr` does. Give `rho`, or a
+`sample` of the noise. docs/papers.md has the departures from Cocianu, State, Vlamos and Stefanescu 2004.
+"""
 
 from functools import partial
 

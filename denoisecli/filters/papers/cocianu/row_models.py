@@ -2,6 +2,8 @@
 
 A row's covariances have a rank below the number of frames, so all the algebra happens in the span of the
 samples. Arrays are rows × width × frames; superscript 1 is the blurred frames and 2 the frames themselves.
+A row costs a few decompositions the size of the number of frames. docs/papers.md has the departures from
+Cocianu, State, Vlamos and Stefanescu 2004.
 """
 
 from typing import NamedTuple

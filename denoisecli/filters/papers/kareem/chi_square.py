@@ -1,4 +1,8 @@
-"""The chi-square filter: the mean where a window is uniform, the median where it is not."""
+"""The chi-square filter: the mean where a window is uniform, the median where it is not.
+
+It costs a mean and a median. A smaller `alpha` calls more windows uniform, and so blurs more.
+docs/papers.md has the departures from Kareem, Rahma and Salih 2012.
+"""
 
 import math
 from functools import cache
