@@ -1,12 +1,15 @@
 """What the benchmark scripts share: inputs, timing in turns, and the table that they print."""
 
 import argparse
+import io
 import os
 import statistics
 import subprocess
 import sys
 import time
+import zipfile
 from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,7 @@ from denoisecli.bench.shipped import sample_images
 from denoisecli.core.image import Array
 from denoisecli.io.reading import read_pages
 
+RELEASE = "dc0a62f"
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 Command = Sequence[str | Path]
 # A process inherits its parent's peak memory, so the command is started from a small one.
@@ -25,6 +29,19 @@ _MEASURE = (
     "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss;"
     "print(peak * (1 if sys.platform == 'darwin' else 1024))"
 )
+
+
+@cache
+def released_program() -> Command | None:
+    """The last release's command, unpacked from the repository's history. None outside a clone."""
+    root = Path(__file__).parent.parent
+    folder = root / "results" / RELEASE
+    if not folder.exists():
+        archive = subprocess.run(["git", "archive", "--format=zip", RELEASE], cwd=root, capture_output=True)
+        if archive.returncode:
+            return None
+        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
+    return ["env", f"PYTHONPATH={folder}", sys.executable, "-P", "-m", "denoisecli"]
 
 
 def load(folder: str) -> list[Array]:

@@ -1,9 +1,22 @@
 """Time and peak memory of whole processes, as images and batches grow."""
 
+import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import PROGRAM, Command, Report, in_turns, photo, process, run_parts, seconds_and_megabytes
+from harness import (
+    PROGRAM,
+    RELEASE,
+    Command,
+    Report,
+    duration,
+    in_turns,
+    photo,
+    process,
+    released_program,
+    run_parts,
+    seconds_and_megabytes,
+)
 from PIL import Image
 
 import denoisecli
@@ -37,14 +50,50 @@ def large_scan(report: Report) -> None:
 
 def large_photo(report: Report) -> None:
     with TemporaryDirectory() as temporary:
-        source = Path(temporary, "photo.jpg")
-        Image.fromarray(photo(4000, 6000, colour=True, noise="gaussian:sigma=10")).save(
-            source, quality=95, subsampling=0
+        source, target, small = (Path(temporary, f"{name}.jpg") for name in ("photo", "out", "small"))
+        image = photo(4000, 6000, colour=True, noise="gaussian:sigma=10")
+        for path, part in ((source, image), (small, image[:128, :128])):
+            Image.fromarray(part).save(path, quality=95, subsampling=0)
+        work, released = "24 MP colour JPEG", released_program()
+        seconds, megabytes = seconds_and_megabytes(_filtering(source, target, "auto"))
+        report.row(
+            f"{work}, `auto`", duration(seconds), "", f"{megabytes:.0f} MB", "≤ 1000 MB", megabytes <= 1000
         )
-        denoisecli.denoise(photo(64, 64), "bm3d")  # compiles, if this is a first run
-        report.memory(
-            "24 MP colour JPEG, `auto`", _filtering(source, Path(temporary, "out.jpg"), "auto"), 1500
+        preview = seconds_and_megabytes([*PROGRAM, "preview", source, "-o", Path(temporary, "a.html"), "-q"])
+        report.slower(f"{work}, `preview`", "filtering it", (preview[0], seconds), 0.25)
+        if released is None:
+            report.absent(f"{work}, `auto`", RELEASE)
+            return
+        process([*released, "filter", small, "-o", target, "-f", "bm3d", "-q"])()  # compiles
+        before = seconds_and_megabytes([*released, "filter", source, "-o", target, "-q"])[0]
+        report.slower(f"{work}, `auto`", RELEASE, (seconds, before), 1)
+        high = seconds_and_megabytes(_filtering(source, target, "auto:effort=high"))[0]
+        report.slower(f"{work}, `auto:effort=high`", f"{RELEASE}'s `auto`", (high, before), 4)
+
+
+def long_report(report: Report) -> None:
+    """FILES in the environment sets another number."""
+    with TemporaryDirectory() as temporary:
+        source, page, count = (
+            Path(temporary, "in"),
+            Path(temporary, "a.html"),
+            int(os.environ.get("FILES", 20_000)),
         )
+        source.mkdir()
+        image = photo(512, 512)
+        for number in range(count):
+            Image.fromarray(image[number % 400 :, number // 400 % 400 :][:96, :96]).save(
+                source / f"{number:05}.png"
+            )
+        plain = seconds_and_megabytes(_filtering(source, Path(temporary, "plain"), "auto"))
+        shown = seconds_and_megabytes(
+            [*_filtering(source, Path(temporary, "shown"), "auto"), "--report", page]
+        )
+        work, size = f"{count:,} small files, `auto` with `--report`", page.stat().st_size / 1e6
+        report.slower(work, "without", (shown[0], plain[0]), 1.1)
+        memory, ratio = (f"{shown[1]:.0f} MB", f"without {plain[1]:.0f} MB"), shown[1] / plain[1]
+        report.row("The same, memory", *memory, f"{ratio:.3g}× the memory", "≤ 1.1", ratio <= 1.1)
+        report.row("The same, the page", "", "", f"{size:.2g} MB", "≤ 8 MB", size <= 8)
 
 
 def many_files(report: Report) -> None:
@@ -84,4 +133,4 @@ def stacks(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [large_scan, large_photo, many_files, stacks])
+    run_parts(__doc__, [large_scan, large_photo, many_files, long_report, stacks])

@@ -1,0 +1,56 @@
+"""Draws quality against time for blind denoisers, on folders of real pairs, and prints the figures."""
+
+import argparse
+import time
+
+import matplotlib
+import numpy as np
+from harness import PROGRAM, RELEASE, released_program
+from matplotlib.figure import Figure
+from peers import Denoiser, as_program, blind_peers
+from quality import Case, real
+
+
+def contenders() -> dict[str, dict[str, Denoiser]]:
+    own = {spec: as_program(PROGRAM, spec) for spec in ("auto", "auto:effort=high")}
+    if program := released_program():
+        own[f"release {RELEASE}"] = as_program(program)
+    return {"denoisecli": own} | blind_peers()
+
+
+def measured(cases: list[Case], denoiser: Denoiser) -> tuple[float, float]:
+    """Seconds a megapixel, and the mean over the folders of their mean gain."""
+    noisy = [image for case in cases for image in case.noisy]
+    denoiser(noisy[:2])  # compiles, if this is a first run
+    started = time.perf_counter()
+    results = iter(denoiser(noisy))
+    seconds = time.perf_counter() - started
+    gains = [
+        (case.scores(lambda own: [next(results) for _ in own]) - case.scores(list)).mean() for case in cases
+    ]
+    return seconds / sum(image.shape[0] * image.shape[1] / 1e6 for image in noisy), float(np.mean(gains))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pairs", nargs="+", metavar="DIR", help="with noisy/ and clean/ inside")
+    parser.add_argument("-o", "--output", default="quality-and-time.svg")
+    given = parser.parse_args()
+    cases, figure = list(map(real, given.pairs)), Figure((7.5, 4.2), layout="constrained")
+    axes = figure.add_subplot(xscale="log", xlabel="Seconds a megapixel", ylabel="Gain in PSNR, dB")
+    for tool, denoisers in contenders().items():
+        points = {name.strip("`"): measured(cases, denoiser) for name, denoiser in denoisers.items()}
+        axes.plot(*np.transpose(list(points.values())), "o", label=tool)
+        for name, point in points.items():
+            print(f"{tool}, {name}: {point[1]:+.2f} dB in {point[0]:.2f} s a megapixel", flush=True)
+            axes.annotate(name, point, (5, 3), textcoords="offset points", fontsize=8)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.margins(0.15, 0.08)
+    axes.grid(alpha=0.3, which="both")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "plot"}):
+        figure.savefig(given.output, metadata={"Date": None, "Creator": None})
+
+
+if __name__ == "__main__":
+    main()
