@@ -13,14 +13,14 @@ PIECE = 1 << 22
 
 
 class Content:
-    """Sliced like `bytes`. It takes over the file, and a small one is read and closed at once."""
+    """Sliced like `bytes`. Unless the file is borrowed, a small one is read and closed at once."""
 
-    def __init__(self, file: BinaryIO, name: str = "") -> None:
+    def __init__(self, file: BinaryIO, name: str = "", borrowed: bool = False) -> None:
         self.name, self._lock = name, threading.Lock()
         self._size = file.seek(0, io.SEEK_END)
         file.seek(0)
         self._whole = None
-        if self._size <= HELD:
+        if self._size <= HELD and not borrowed:
             with file:
                 self._whole = file.read()
             file, self._size = io.BytesIO(self._whole), len(self._whole)

@@ -7,6 +7,8 @@ from files import RGB, median, read_png, through
 from scipy import ndimage
 from support import pixels, random_image
 
+from denoisecli import DenoiseError
+
 
 @pytest.mark.parametrize(
     "dtype, options",
@@ -140,3 +142,11 @@ def test_each_page_keeps_its_own_tags():
     through("a.tif", "b.tif")
     with tifffile.TiffFile("b.tif") as file:
         assert [page.description for page in file.pages] == ["one", "two", "two"]
+
+
+def test_pixels_that_overlap_the_tags_are_refused():
+    tifffile.imwrite("a.tif", random_image((20, 20)), metadata=None)
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        file.pages[0].tags["StripOffsets"].overwrite(20)
+    with pytest.raises(DenoiseError, match="overlap"):
+        through("a.tif", "a.tif", "median")

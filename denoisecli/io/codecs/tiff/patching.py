@@ -9,13 +9,15 @@ from typing import BinaryIO
 
 import numpy as np
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
 from denoisecli.io.codecs.tiff import ome, tags
 from denoisecli.io.codecs.tiff.encoding import Encoder, encode
 from denoisecli.io.codecs.tiff.reading import TiffDocument
 from denoisecli.io.codecs.tiff.storage import YCBCR, Storage
 from denoisecli.io.codecs.tiff.structure import Directory
-from denoisecli.io.directories import Entry
+from denoisecli.io.content import Content
+from denoisecli.io.directories import Entry, link_of, read_directory
 from denoisecli.io.document import Output
 
 ROWS_AT_ONCE = 256
@@ -68,9 +70,21 @@ class Patcher:
 
     def finish(self, written: Sequence[Directory]) -> None:
         source, output = self._source, self._output
+        self._check_directories()
         for entry in filter(tags.is_ome, source.entries(source.chain[0])):
             if (text := ome.renamed(entry.data, source.ome_files, output.name, output.ledger)) != entry.data:
                 self._replace(entry, text)
+
+    def _check_directories(self) -> None:
+        """A damaged file may keep its pixels in the same bytes as its tags."""
+        self._file.flush()
+        contents, dialect = (self._source.content, Content(self._file, borrowed=True)), self._source.dialect
+        for offset in (directory.offset for directory in self._source.chain):
+            old, new = (
+                (link_of(own, offset, dialect), read_directory(own, offset, dialect)) for own in contents
+            )
+            if old != new:
+                raise DenoiseError("the TIFF is damaged: its pixels overlap its tags")
 
     def _replace(self, entry: Entry, text: bytes) -> None:
         file, dialect = self._file, self._source.dialect
