@@ -117,8 +117,7 @@ def check_damaged(name, original, capfd):
             shapes = [[page.pixels.shape[:2] for page in read_pages(str(path))] for path in (name, output)]
             assert shapes[0] == shapes[1], number
             output.unlink()
-        printed = capfd.readouterr()
-        assert not printed.out and (not printed.err or name == "a.exr"), number  # OpenEXR cannot be hushed
+        assert capfd.readouterr() == ("", ""), number
 
 
 @pytest.mark.parametrize("name", IMAGES)

@@ -78,12 +78,17 @@ def set_up_streams() -> None:
         stream = getattr(sys, name)
         if stream is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
-        elif stream.isatty():
+        elif stream.isatty() and (name == "stdout" or os.name != "posix"):
             stream.reconfigure(errors="backslashreplace")
         elif stream is getattr(sys, f"__{name}__"):
-            raw = io.BufferedWriter(_ForgivingStream(descriptor, "w", closefd=False))
+            # Messages go to a copy, so that a codec can shut the original on its library.
+            own = os.dup(descriptor) if name == "stderr" else descriptor
+            raw = io.BufferedWriter(_ForgivingStream(own, "w", closefd=False))
+            encoding = stream.encoding if stream.isatty() else "utf-8"
             setattr(
-                sys, name, io.TextIOWrapper(raw, "utf-8", "backslashreplace", line_buffering=descriptor == 2)
+                sys,
+                name,
+                io.TextIOWrapper(raw, encoding, "backslashreplace", line_buffering=name == "stderr"),
             )
 
 

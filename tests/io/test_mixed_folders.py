@@ -103,3 +103,10 @@ def test_a_bad_file_gets_one_line_and_little_memory(run, request, harm):
     lines = result.err.splitlines()[:-1]
     assert sorted(line.split(": ")[1] for line in lines) == sorted(files) and not result.out
     assert not any("memory" in line for line in lines) and not tree("out")
+
+
+def test_a_library_adds_no_lines_of_its_own(run):
+    add(Path(), "a.exr")
+    Path("a.exr").write_bytes(Path("a.exr").read_bytes()[:-200] + bytes(200))
+    result = run("estimate", "a.exr", "--csv", "-", code=2)
+    assert len(result.out.splitlines()) == 1 and len(result.err.splitlines()) == 2

@@ -11,6 +11,7 @@ from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.io import directories
+from denoisecli.io.codecs.common.hush import hushed
 from denoisecli.io.codecs.tiff import tags
 from denoisecli.io.content import Content
 from denoisecli.io.directories import Dialect, Entry, read_directory
@@ -30,7 +31,8 @@ class RawDocument(Document):
         self._claimed = self._largest_directory(dialect, entries)
         self._raw, self._is_unpacked, self._is_mosaic = rawpy.RawPy(), False, False
         try:
-            self._raw.open_buffer(io.BytesIO(content[:]))
+            with hushed():
+                self._raw.open_buffer(io.BytesIO(content[:]))
             sizes = self._raw.sizes
             self.outlines = [Outline(sizes.height, sizes.width, 1)]
         except rawpy.LibRawError:
@@ -83,7 +85,8 @@ class RawDocument(Document):
             raise DenoiseError("the raw file is too short for the size that it claims")
         if not self._is_unpacked:
             try:
-                raw.unpack()
+                with hushed():
+                    raw.unpack()
             except rawpy.LibRawError as error:
                 raise DenoiseError(
                     f"the raw file is damaged, or LibRaw cannot unpack its kind ({type(error).__name__})"

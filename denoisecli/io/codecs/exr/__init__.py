@@ -2,8 +2,6 @@
 
 import io
 import struct
-import threading
-from contextlib import redirect_stdout
 from typing import BinaryIO
 
 import numpy as np
@@ -12,6 +10,7 @@ import OpenEXR
 from denoisecli.core.axes import Outline, Place
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page, store, type_limits
+from denoisecli.io.codecs.common.hush import hushed
 from denoisecli.io.codecs.exr import chroma
 from denoisecli.io.codecs.exr.structure import (
     account_chunks,
@@ -46,12 +45,8 @@ LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
 PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
 
 
-_decoding = threading.Lock()
-
-
 def _decoded(content: bytes) -> list[OpenEXR.Part]:
-    """The library prints its complaints to standard output, where a table may be."""
-    with _decoding, redirect_stdout(io.StringIO()):
+    with hushed():
         return list(OpenEXR.File(io.BytesIO(content), separate_channels=True, num_threads=0).parts)
 
 
@@ -169,7 +164,9 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
     parts = []
     for old, raw, own in zip(source.parts, source.headers, planes, strict=True):
         header = {name: value for name, value in old.header.items() if name not in ("channels", "chunkCount")}
-        if value_of(raw, "compression")[0] > LAST_LOSSLESS:  # it would change the other channels too
+        if (
+            max(value_of(raw, "compression"), default=0) > LAST_LOSSLESS
+        ):  # it would change the other channels too
             header["compression"] = OpenEXR.ZIP_COMPRESSION
         if "tiles" in header:
             header["tiles"].mode = OpenEXR.ONE_LEVEL

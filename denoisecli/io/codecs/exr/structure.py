@@ -1,4 +1,4 @@
-"""OpenEXR's headers and chunk table. The library prints its complaints, so damage is found here first."""
+"""OpenEXR's headers and chunk table. The library would skip what is cut off, so that is found here."""
 
 import re
 import struct
