@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, pixels, psnr, rows, sample
+from support import ROOT, pixels, psnr, random_image, rows, sample
 
 from denoisecli import denoise
 from denoisecli.core.cores import Cores
@@ -26,7 +26,7 @@ def blocks(page, language):
 
 
 def shell(script):
-    program = f'denoisecli() {{ "{sys.executable}" -m denoisecli "$@"; }}\n'
+    program = f'python() {{ "{sys.executable}" "$@"; }}; denoisecli() {{ python -m denoisecli "$@"; }}\n'
     result = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", program + script], capture_output=True, text=True
     )
@@ -43,17 +43,29 @@ def test_the_reference_is_current(run):
     assert run("list", "--markdown").out == (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("script", blocks("docs/recipes.md", "sh"), ids=range(5))
+@pytest.mark.parametrize("script", blocks("docs/recipes.md", "sh"), ids=range(6))
 def test_recipes(samples, script):
     assert "warning" not in shell(script).stderr
     assert len(os.listdir()) > 1
 
 
-def test_the_first_command_makes_the_pictures_of_the_readme(samples):
-    command = blocks("README.md", "sh")[0].partition("install -q . && ")[2].replace(".venv/bin/", "")
-    assert "chi-square is the best" in shell(command).stdout
-    np.testing.assert_array_equal(pixels("results/before.png"), pixels(ROOT / "docs/before.png"))
-    assert psnr(pixels(ROOT / "docs/after.png"), pixels("results/after.png")) > 50
+def test_the_first_command_makes_the_picture_of_the_readme():
+    shutil.copytree(ROOT / "examples", "examples")
+    command = blocks("README.md", "sh")[0].rpartition(" && ")[2].replace(".venv/bin/", "")
+    assert "1 denoised" in shell(command).stderr
+    assert psnr(pixels(ROOT / "docs/after.png"), pixels("results/deep-field.png")) > 50
+
+
+def test_a_new_format_is_one_module_and_one_line(run):
+    package = Path(shutil.copytree(ROOT / "denoisecli", "denoisecli"))
+    (package / "io/codecs/farbfeld.py").write_text(blocks("docs/development.md", "python")[0])
+    table, [line] = package / "io/formats.py", blocks("docs/development.md", "text")
+    table.write_text(table.read_text().replace("_LIST = (\n", f"_LIST = (\n{line}"))
+    image = random_image((5, 7, 4), "uint16") | 1
+    head = b"farbfeld\0\0\0\7\0\0\0\5"
+    Path("a.ff").write_bytes(head + image.astype(">u2").tobytes() + b"and more")
+    assert "8 bytes of unknown data" in run("filter", "a.ff", "-o", "b.ff", "-f", "median").err
+    assert Path("b.ff").read_bytes() == head + denoise(image, "median").astype(">u2").tobytes()
 
 
 def test_the_example_config(run, photos):
@@ -89,9 +101,11 @@ def test_the_wheel_works_away_from_the_checkout(run):
     )
     [wheel] = Path("dist").glob("*.whl")
     zipfile.ZipFile(wheel).extractall("site")
-    assert Path("site/denoisecli/py.typed").exists()
+    assert Path("site/denoisecli/py.typed").exists() and not Path("site/training").exists()
+    environment = os.environ | {"PYTHONPATH": "site"}
+    assert "1 shown" in run("preview", ROOT / "examples", env=environment).err
     Path("site/denoisecli/sample_images/camera.png").unlink()  # shows that these are the images in use
-    run("bench", "chi-square", "-f", "min", "-o", "out", env=os.environ | {"PYTHONPATH": "site"})
+    run("bench", "chi-square", "-f", "min", "-o", "out", env=environment)
     assert {row["image"] for row in rows("out/metrics.csv")} == {
         "astronaut.png",
         "chelsea.png",

@@ -5,7 +5,6 @@ import pytest
 from pictures import COLOUR, GREY, shapes, stars, text
 from PIL import Image
 from skimage import restoration
-from skimage.data import hubble_deep_field
 from support import psnr, sample
 
 from denoisecli import add_noise, denoise
@@ -67,7 +66,6 @@ CLEAN = {
     "point stars": stars(0, 400),
     "saturated stars": stars(0, 1e6),
     "soft stars": stars(0.8, 1500),
-    "deep field": hubble_deep_field(),
     "blown-out sky": np.clip(GREY * 1.3, 0, 255).astype(np.uint8),
     **{
         f"dithered {name}": np.array(Image.fromarray(sample(name)).reduce(2).convert("1").convert("L"))

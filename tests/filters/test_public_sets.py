@@ -53,7 +53,9 @@ def test_the_papers_filters_on_set12(data):
     )
 
 
-@pytest.mark.parametrize("name, least", [("camera", 37.6), ("jpeg", 37.6), ("microscopy", 33.9)])
+@pytest.mark.parametrize(
+    "name, least", [("phone", 36.5), ("camera", 37.6), ("jpeg", 37.6), ("microscopy", 33.9)]
+)
 def test_real_noise(data, name, least):
     pairs = list(zip(*(folder(Path(data, "real", name, part)) for part in ("clean", "noisy")), strict=True))
     after = np.array([psnr(clean, denoise(noisy)) for clean, noisy in pairs])

@@ -164,9 +164,8 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
     parts = []
     for old, raw, own in zip(source.parts, source.headers, planes, strict=True):
         header = {name: value for name, value in old.header.items() if name not in ("channels", "chunkCount")}
-        if (
-            max(value_of(raw, "compression"), default=0) > LAST_LOSSLESS
-        ):  # it would change the other channels too
+        # A lossy compression would change the other channels too.
+        if max(value_of(raw, "compression"), default=0) > LAST_LOSSLESS:
             header["compression"] = OpenEXR.ZIP_COMPRESSION
         if "tiles" in header:
             header["tiles"].mode = OpenEXR.ONE_LEVEL
