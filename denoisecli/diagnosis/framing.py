@@ -18,6 +18,7 @@ LINES = 96  # sampled along each axis
 CLIPPED_SHARE = 2e-4
 # The networks know channels whose noise differs by this factor. More is evened out first.
 UNEQUAL = 2.0
+LONE = 0.05  # even a twentieth of a photon a pixel changes again twice as often
 QUANTILES = 0.01, 0.1, 0.5, 0.9, 0.99
 # An ordinary picture's range is at most so many times that of its middle 80%, and of its darker half.
 # Stars and stained cells add more, but it is the faint parts that people look at.
@@ -45,6 +46,13 @@ def typical_step(image: Tile) -> Array:
         differing = differing[differing > 0]
         steps.append(np.median(differing) if differing.size else np.nan)
     return np.array(steps)
+
+
+def has_only_lone_changes(image: Tile) -> bool:
+    """Is it points or thin lines on a ground that is exactly flat? Grain changes again two pixels on."""
+    changes = [np.diff(values, axis=1) != 0 for values, _ in _lines(image)]
+    again = sum(np.count_nonzero(own[:, 2:] & own[:, :-2]) for own in changes)
+    return bool(again < LONE * sum(map(np.count_nonzero, changes)))
 
 
 class Framing(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis import gauge
+from denoisecli.diagnosis.framing import has_only_lone_changes
 from denoisecli.diagnosis.gauge import Readings, Survey
 from denoisecli.diagnosis.views import MosaicView, view_of
 from denoisecli.numerics.ramps import ramp
@@ -35,7 +36,7 @@ class Grain(NamedTuple):
 
 
 def find_grain(sample: Sequence[Tile], mosaic: bool) -> Grain | None:
-    if min(sample[0].data.shape[:2]) < SMALLEST_SIDE:
+    if min(sample[0].data.shape[:2]) < SMALLEST_SIDE or all(map(has_only_lone_changes, sample)):
         return None
     view = view_of(sample, mosaic)
     grains = [_of_picture(pictures) for pictures in zip(*map(view.tiles, sample), strict=True)]

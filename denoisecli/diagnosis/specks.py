@@ -117,6 +117,8 @@ def find_specks(image: Tile) -> Impulses | None:
     heights = [
         box[0].stop - box[0].start for box, small in zip(boxes, is_small[1:], strict=True) if not small
     ]
+    if not heights and image.data[..., 0].flat[np.argmax(ink)] == image.data.max():
+        return None  # bright points, and nothing else to see, are stars
     # Dots and commas stay within about half a letter's height of their letters.
     reach = int(np.clip(np.median(heights or [0]) / 2, 3, 30))
     bare = ~ndimage.maximum_filter(ink & ~is_small[labels], 2 * reach + 1)
