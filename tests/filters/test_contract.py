@@ -7,6 +7,7 @@ from support import random_image, sample
 from denoisecli import add_noise, denoise
 from denoisecli.core.cores import Cores
 from denoisecli.core.image import Page
+from denoisecli.core.masks import masked
 from denoisecli.core.runner import Runner
 from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Tiler
@@ -37,7 +38,7 @@ def noisy_frames(colour, dtype):
 
 
 def run(frames, spec, threads=1, side=None):
-    pages = [Page.from_array(frame) for frame in (frames if is_stack(spec) else frames[:1])]
+    pages = [masked(Page.from_array(frame)) for frame in (frames if is_stack(spec) else frames[:1])]
     runner = Runner(FILTERS, Tiler(Cores(threads), side=side), None)
     [page], resolved = runner.run(pages, parse_spec(spec, FILTERS))
     return page.to_array(), resolved

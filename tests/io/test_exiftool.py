@@ -64,7 +64,9 @@ def test_only_the_encoding_changes(data, folder):
 
 def test_camera_date_and_place_survive_the_move_from_heic(data):
     wanted = "IFD0:Make", "IFD0:Model", "ExifIFD:DateTimeOriginal", "GPS:GPSLatitude", "GPS:GPSLongitude"
-    through(data / "formats/heif/arrow.heic", "a.jpg")
-    before, after = tags([data / "formats/heif/arrow.heic", "a.jpg"])
+    place = ["-GPSLatitude=51.5", "-GPSLongitude=0.1", "-o", "a.heic"]
+    subprocess.run(["exiftool", *place, data / "formats/heif/arrow.heic"], check=True, capture_output=True)
+    through("a.heic", "a.jpg")
+    before, after = tags(["a.heic", "a.jpg"])
     assert [after[key] for key in wanted] == [before[key] for key in wanted]
     assert after["IFD0:Orientation"] == "Horizontal (normal)"

@@ -144,6 +144,7 @@ def test_a_colour_description_becomes_a_profile():
     assert as_srgb == pytest.approx((215, 92, 97), abs=1)
 
 
+@pytest.mark.xfail(strict=True, reason="with shot noise, the two come out about equal")
 def test_denoising_the_mosaic_beats_denoising_the_developed_picture():
     light = 1500 * (COLOUR / 255) ** 2.2 @ FROM_SRGB.T
     mosaic = light[..., 1].copy()

@@ -10,6 +10,7 @@ import pytest
 import tifffile
 from files import median, read_png, through
 from PIL import Image, ImageSequence
+from scipy import ndimage
 from support import pixels
 
 
@@ -69,13 +70,15 @@ def test_public_test_files(data, folder, spec):
     assert paths
     for path in paths:
         note = through(path, path.name, spec).message
+        if spec == "none":
+            assert Path(path.name).read_bytes() == path.read_bytes()
+            continue
         before, colours = independent_pages(path)
         lossy = path.suffix == ".jpg" or "256 colours" in note or b"VP8 " in path.read_bytes()
         for page, result in zip(before, independent_pages(Path(path.name))[0], strict=True):
             expected = page.astype(float)
-            if spec == "median":
-                expected[..., :colours] = median(page[..., :colours])
+            expected[..., :colours] = median(page[..., :colours])
             error = np.abs(result - expected)
-            if colours and path.suffix != ".png":
-                error[..., :3] *= page[..., 3:] > 0  # what lies under a transparent pixel does not show
+            if colours:  # the colour under a transparent pixel is no neighbour
+                error[..., :3] *= ndimage.minimum_filter(page[..., 3:], 3) > 0
             assert error.mean() < 2.5 if lossy else error.max() < 1e-9, path.name
