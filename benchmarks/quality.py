@@ -89,7 +89,8 @@ def against_the_release(every: Iterator[Case]) -> None:
     program = released_program()
     _print_row("Case", "Noisy", RELEASE, "`auto`", "Its least gain", "`effort=high`", header=True)
     for case in every:
-        before, after, high = map(case.scores, (list, ours("auto"), ours("auto:effort=high")))
+        before = case.scores(list)
+        after, high = (case.scores(ours(spec)) for spec in ("auto", "auto:effort=high"))
         released = f"{case.scores(as_program(program)).mean():.2f}" if program else ""
         cells = f"**{after.mean():.2f}**", f"{(after - before).min():+.2f}", f"{high.mean():.2f}"
         _print_row(case.name, f"{before.mean():.2f}", released, *cells)
