@@ -44,8 +44,10 @@ def find_grain(sample: Sequence[Tile], mosaic: bool) -> Grain | None:
     if strongest is None or not strongest.weight:
         return None
     if isinstance(view, MosaicView):
-        sigma = np.sqrt(np.mean(np.square(np.take(strongest.sigmas, [0, 1, 1, 2]) / view.gains)))
-        return strongest._replace(kind=strongest.kind.replace("correlated", "white"), sigmas=[float(sigma)])
+        # The interpolation correlates any noise, and the root hides its growth.
+        grows = view.usual_slope > 1 / LEVEL or "brightness-dependent" in strongest.kind
+        kind = "brightness-dependent" if grows else "white"
+        return strongest._replace(kind=kind, sigmas=[view.sigma_of_page(strongest.sigmas)])
     sigmas = [0.0] * sample[0].data.shape[2]
     for channels, grain in zip(view.pictures, grains, strict=True):
         for channel, sigma in zip(channels, grain.sigmas, strict=True):

@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.diagnosis.patches import COARSE, FEWEST, FINE, flattest, white_variance
+from denoisecli.core.tiles import Tile
+from denoisecli.diagnosis.patches import COARSE, FEWEST, FINE, Patches, flattest, white_variance
+from denoisecli.numerics.roots import Root
 from denoisecli.numerics.stabilise import BELL, SPREAD
 
 # Noise has one spectrum at every brightness. A band whose floor is this much steeper has no flat patch.
 STEEPER = 2.0
 # Clipping is taken to have hidden at most this factor of σ. Near the ends, nothing says how much.
 MOST_HIDDEN = 1.75
+# A root's variance doubles over at least so many σ, or it would bend within the noise and skew it.
+GENTLEST_BEND = 3.0
 
 
 class Levels(NamedTuple):
@@ -55,6 +59,21 @@ def unclipped(levels: Levels, low: float, high: float) -> Levels:
             deviation * np.sqrt(levels.variance / seen_variance), MOST_HIDDEN * np.sqrt(levels.variance)
         )
     return levels._replace(variance=deviation**2)
+
+
+def shot_noise_root(plane: Tile, floor: float) -> Root:
+    """From the straight line through the variances, each weighed by its relative error."""
+    patches = Patches.of(plane)
+    if not patches.size:
+        return Root(floor, np.inf)
+    levels = measure_levels(patches.brightness[0], patches.coefficients[0] ** 2)
+    above = levels.brightness - (floor - patches.black) / patches.span
+    terms = np.column_stack([np.ones(len(above)), above]) * (levels.weight / levels.variance)[:, None]
+    at_floor, slope = np.linalg.lstsq(terms, levels.weight, rcond=None)[0]
+    if len(above) < 2 or slope <= 0:
+        return Root(floor, np.inf)
+    # The second term is where a photon's own noise, with no read noise, meets that limit.
+    return Root(floor, float(patches.span * max(at_floor / slope, GENTLEST_BEND**2 * slope)))
 
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> float:

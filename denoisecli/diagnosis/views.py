@@ -8,42 +8,56 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.layouts import Split
+from denoisecli.diagnosis.levels import shot_noise_root
 from denoisecli.numerics import mosaics
+from denoisecli.numerics.network import CELL
+from denoisecli.numerics.ramps import enlarged, shrunk
+from denoisecli.numerics.roots import Root
 
 SMALLEST_MOSAIC = 16
 
 
 class MosaicView(NamedTuple):
-    """A mosaic is shown white-balanced and interpolated, so that its colours support each other."""
+    """A mosaic is shown with even noise, white-balanced and interpolated: its colours support each other."""
 
     sites: tuple[mosaics.Site, ...]
     gains: Array
-    floor: float
+    root: Root
+    usual_slope: float  # of the page's values over the root's
 
     @classmethod
     def of(cls, image: Tile) -> "MosaicView":
-        plane = image.data[..., 0]
-        sites = mosaics.sites_of(plane)
-        return cls(
-            sites,
-            mosaics.balance_of(plane, sites),
-            float(np.quantile(plane[::7, ::7].astype(np.float64), 0.01)),
-        )
+        sites = mosaics.sites_of(image.data[..., 0])
+        greens = np.s_[sites[1][0] :: 2, sites[1][1] :: 2]
+        floor = float(np.quantile(image.data[::7, ::7].astype(np.float64), 0.01))
+        valid = None if image.valid is None else image.valid[greens]
+        root = shot_noise_root(image._replace(data=image.data[greens], valid=valid), floor)
+        mapped = root.forward(image.data[..., 0])
+        slope = np.sqrt(1 + max(float(np.mean(root.height(mapped[::7, ::7]))), 0) / root.doubling)
+        return cls(sites, mosaics.balance_of(mapped, sites), root, float(slope))
 
     def tiles(self, image: Tile) -> list[Tile]:
         growth = [(0, side % 2) for side in image.data.shape[:2]]
-        balanced = np.pad((image.data[..., 0] - np.float64(self.floor)).astype(np.float32), growth, "reflect")
+        balanced = np.pad(self.root.forward(image.data[..., 0]), growth, "reflect")
         for (y, x), gain in zip(self.sites, self.gains, strict=True):
             balanced[y::2, x::2] *= gain
         picture = mosaics.interpolated(balanced, self.sites)[: len(image.data), : image.data.shape[1]]
         return [image._replace(data=picture, mosaic=False)]
 
-    def noise_of_page(self, noise: Array) -> Array:
-        """For a region that starts on even coordinates."""
-        mosaic = mosaics.sampled(noise, self.sites)
+    def noise_of_page(self, noise: Array, given: Array) -> Array:
+        """For a region that starts on even coordinates, and has these values."""
+        found, mapped = mosaics.sampled(noise, self.sites), self.root.forward(given[..., 0])
         for (y, x), gain in zip(self.sites, self.gains, strict=True):
-            mosaic[y::2, x::2] /= gain
-        return mosaic[..., None]
+            found[y::2, x::2] /= gain
+        variance = enlarged(shrunk(found * found, CELL), CELL)[: len(found), : found.shape[1]]
+        removed = self.root.height(mapped) - self.root.height(mapped - found)
+        return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]
+
+    def sigma_of_page(self, sigmas: list[float]) -> float:
+        """From those of the picture's channels."""
+        return self.usual_slope * float(
+            np.sqrt(np.mean(np.square(np.take(sigmas, [0, 1, 1, 2]) / self.gains)))
+        )
 
 
 View = Split | MosaicView

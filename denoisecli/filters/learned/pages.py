@@ -56,7 +56,7 @@ class Cleaned:
         def subtract(region: Region, found: Array) -> None:
             given = self._data[region][..., channels]
             if isinstance(view, MosaicView):
-                values = given - view.noise_of_page(found)
+                values = given - view.noise_of_page(found, given)
             else:  # no light is below none; and what was cut off is at most at the cut
                 black, white = noise.framing.black, noise.framing.white
                 values = np.clip(given - found, np.minimum(black, given), np.maximum(white, given))
