@@ -71,8 +71,12 @@ def _directional_demosaic(mosaic: Array) -> Array:
     return np.asarray(green[..., None] + differences)
 
 
+def gradient_corrected(mosaic: Array) -> Array:
+    return _linear_demosaic(GRADIENT_CORRECTED, mosaic)
+
+
 DEMOSAICS: dict[Demosaic, float] = {
-    lambda mosaic: _linear_demosaic(GRADIENT_CORRECTED, mosaic): 0.55,
+    gradient_corrected: 0.55,
     lambda mosaic: _linear_demosaic(BILINEAR, mosaic): 0.15,
     _directional_demosaic: 0.3,
 }
@@ -100,6 +104,7 @@ class Exposure(NamedTuple):
 
     clean: Array
     noisy: Array
+    doubling: float  # the light that doubles the variance of the dark, and at least nine photons
     gains: Array  # the white balance, at each site
     matrix: Array
     demosaic: Demosaic
@@ -126,7 +131,9 @@ def expose(rng: Rng, scene: Array, noise_at_grey: float) -> Exposure:
         noisy = raw + np.sqrt(shot * raw + read**2) * normal(rng, raw.shape)
     if chance(rng, 0.15):
         noisy += rng.uniform(0, 0.2) * read * normal(rng, (len(raw), 1))
-    return Exposure(raw, noisy, gains, matrix, pick(rng, DEMOSAICS), _tone_curve(rng))
+    return Exposure(
+        raw, noisy, max(read**2 / shot, 9 * shot), gains, matrix, pick(rng, DEMOSAICS), _tone_curve(rng)
+    )
 
 
 def smoothed_in_camera(rng: Rng, exposure: Exposure) -> tuple[Array, Array]:

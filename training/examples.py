@@ -7,12 +7,14 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.numerics.network import FAR
+from denoisecli.numerics.roots import Root
 from training import camera, editing, grain, scenes
 from training.draws import Rng, blur, chance, log_uniform, luma, normal, pick, quantized, rms
 from training.editing import Pair
 from training.photos import Photos
 
 GREY_SHARE = 0.33
+FROM_A_MOSAIC = "camera", "mosaic"
 
 
 class Example(NamedTuple):
@@ -33,21 +35,25 @@ EVERYDAY: dict[str, float] = {
     "terrain": 1,
     "cells": 1,
     "stars": 1.5,
+    "halftone": 0.7,
 }
-EVERYDAY |= {"halftone": 0.7}
-MEASURED: dict[str, float] = {"photo": 40, "cells": 46, "stars": 8, "terrain": 3, "woven": 2, "page": 1}
+MEASURED: dict[str, float] = {"photo": 40, "cells": 44, "stars": 12, "terrain": 3, "woven": 2, "page": 1}
 NOISY_KINDS = {
     "white": 36,
     "edited": 11,
     "correlated": 6,
     "raw": 11,
     "camera": 20,
-    "linear": 6.5,
+    "linear": 2,
+    "mosaic": 8,
     "dazzled": 3,
     "depth": 2.5,
     "photons": 10,
     "speckle": 3,
+    "printed": 0.5,
 }
+# The gauge sees more of what is hard to tell from a clean picture.
+DOUBTFUL_KINDS = NOISY_KINDS | {"white": 30, "raw": 8, "camera": 36, "dazzled": 7, "printed": 4}
 
 
 def scene(rng: Rng, photos: Photos, side: int, shares: dict[str, float], zoom: float | None = None) -> Array:
@@ -80,6 +86,12 @@ def _additive(rng: Rng, clean: Array, add: Callable[[Rng, Array], Array], kind: 
 
 def _white(rng: Rng, photos: Photos, side: int) -> Example:
     return _additive(rng, _some_grey(rng, scene(rng, photos, side, EVERYDAY), 0.38), grain.white, "white")
+
+
+def _printed(rng: Rng, photos: Photos, side: int) -> Example:
+    """Faint grain on print, where white paper cuts off half of it and the rest resembles JPEG's ringing."""
+    clean = _some_grey(rng, scenes.page(rng, side), 0.6)
+    return _stored((clean, clean + log_uniform(rng, 3, 25) / 255 * normal(rng, clean.shape)), "white")
 
 
 def _correlated(rng: Rng, photos: Photos, side: int) -> Example:
@@ -138,19 +150,34 @@ def _camera(rng: Rng, photos: Photos, side: int) -> Example:
 
 
 def _linear(rng: Rng, photos: Photos, side: int) -> Example:
-    """Demosaiced and no more: how a raw file is shown to the network, and what a telescope's camera gives."""
+    """Demosaiced and no more: what a telescope's camera gives."""
     picture = _through_a_lens(rng, photos, side) if chance(rng, 0.5) else scene(rng, photos, side, EVERYDAY)
     shot = camera.expose(rng, picture, log_uniform(rng, 0.003, 0.05))
-    shot = shot._replace(demosaic=next(iter(camera.DEMOSAICS))) if chance(rng, 0.6) else shot
+
     return Example(shot.linear(shot.clean), shot.linear(shot.noisy), "photons", -FAR, FAR)
+
+
+def _mosaic(rng: Rng, photos: Photos, side: int) -> Example:
+    """As a raw file is shown to the network."""
+    picture = _through_a_lens(rng, photos, side) if chance(rng, 0.35) else scene(rng, photos, side, EVERYDAY)
+    shot = camera.expose(rng, picture, log_uniform(rng, 0.004, 0.06))
+    root = Root(0, shot.doubling * log_uniform(rng, 0.7, 2) if chance(rng, 0.85) else np.inf)
+    gains = shot.gains ** np.float32(np.clip(0.5 + root.doubling, 0.5, 1))
+    clean, noisy = (
+        camera.gradient_corrected(root.forward(mosaic) * gains) for mosaic in (shot.clean, shot.noisy)
+    )
+    return Example(clean, noisy, "mosaic", -FAR, FAR)
 
 
 def _dazzled(rng: Rng, photos: Photos, side: int) -> Example:
     faint = _some_grey(rng, scene(rng, photos, side, MEASURED | {"terrain": 30, "stars": 30}), 0.7)
-    clean, sigma = scenes.dazzling(rng, faint), log_uniform(rng, 0.015, 0.4)
+    clean, sigma = scenes.dazzling(rng, faint), log_uniform(rng, 0.015, 0.6)
     # The shot noise of the points is capped, or it alone would count in the loss.
     growth = np.sqrt(1 + log_uniform(rng, 0.01, 2) * chance(rng, 0.5) * np.minimum(clean, 30))
-    noise = np.float32(sigma) * growth * normal(rng, clean.shape)
+    field = normal(rng, clean.shape)
+    # Stacked or scanned skies have been resampled.
+    noise = np.float32(sigma) * growth * (grain.correlate(rng, field) if chance(rng, 0.3) else field)
+
     return Example(clean, clean + noise, "photons" if growth.max() > 1 else "white", -FAR, FAR)
 
 
@@ -198,8 +225,10 @@ def clean_example(rng: Rng, photos: Photos, side: int) -> Example:
     if chance(rng, 0.35):
         pair = editing.compressed(rng, pair, int(rng.triangular(50, 90, 99)))
     stored = quantized(pair[1]) if chance(rng, 0.92) else np.clip(pair[1], 0, 1)
-    if chance(rng, 0.025):
-        stored = scenes.dazzling(rng, picture)
+    if chance(rng, 0.015):
+        # Blurred, since a photograph's own faint grain would be the noise of such a sky.
+        stored = scenes.dazzling(rng, blur(picture, rng.uniform(1.5, 4)))
+
         return Example(stored, stored, "none", -FAR, FAR)
     return Example(stored, stored, "none")
 
@@ -227,22 +256,24 @@ MAKERS = {
     "raw": _raw,
     "camera": _camera,
     "linear": _linear,
+    "mosaic": _mosaic,
     "dazzled": _dazzled,
     "depth": _depth,
     "photons": _photons,
     "speckle": _speckle,
+    "printed": _printed,
 }
 
 
-def noisy_example(rng: Rng, photos: Photos, side: int, family: str | None = None) -> Example:
-    example = MAKERS[family or pick(rng, NOISY_KINDS)](rng, photos, side)
-    if example.clean.shape[2] == 3 and example.kind != "camera" and chance(rng, 0.04):
+def noisy_example(rng: Rng, photos: Photos, side: int, kinds: dict[str, float] = NOISY_KINDS) -> Example:
+    example = MAKERS[pick(rng, kinds)](rng, photos, side)
+    if example.clean.shape[2] == 3 and example.kind not in FROM_A_MOSAIC and chance(rng, 0.04):
         empty = np.arange(3) == rng.integers(3)  # two stains in an RGB file
         example = example._replace(clean=example.clean * ~empty, noisy=example.noisy * ~empty)
     if example.kind == "white" and chance(rng, 0.05):
         example = example._replace(noisy=editing.inpainted(rng, example.noisy, example.clean))
     if chance(rng, 0.04):
         example = _on_a_page(rng, example)
-    turns = int(rng.integers(4)) if example.kind == "camera" else 0  # the mosaic's phase
+    turns = int(rng.integers(4)) if example.kind in FROM_A_MOSAIC else 0  # the mosaic's phase
     clean, noisy = (np.ascontiguousarray(np.rot90(picture, turns), np.float32) for picture in example[:2])
     return example._replace(clean=clean, noisy=noisy)

@@ -34,7 +34,7 @@ def white(rng: Rng, clean: Array) -> Array:
     return clean + _strength(rng) * _uneven(rng, clean, field)
 
 
-def _correlate(rng: Rng, field: Array) -> Array:
+def correlate(rng: Rng, field: Array) -> Array:
     """The field with another spectrum, and the same variance."""
     kind, axis = rng.random(), int(chance(rng, 0.65))
     if kind < 0.35:  # a detector that lags along its scan
@@ -53,7 +53,7 @@ def _correlate(rng: Rng, field: Array) -> Array:
 
 
 def correlated(rng: Rng, clean: Array) -> Array:
-    field = _correlate(rng, normal(rng, clean.shape))
+    field = correlate(rng, normal(rng, clean.shape))
     if clean.shape[2] == 3 and chance(rng, 0.25):
         field = luma(field) + rng.uniform(0.5, 3) * blur(field - luma(field), log_uniform(rng, 0.7, 3))
     return clean + 0.75 * _strength(rng) * _uneven(rng, clean, field)
@@ -69,7 +69,7 @@ def photons(rng: Rng, clean: Array) -> Array:
     if chance(rng, 0.5):
         counts += log_uniform(rng, 0.03, 3) * normal(rng, clean.shape)
     noise = counts / peak - clean
-    return clean + (0.8 * _correlate(rng, noise) if chance(rng, 0.33) else noise)
+    return clean + (0.8 * correlate(rng, noise) if chance(rng, 0.33) else noise)
 
 
 def speckle(rng: Rng, clean: Array) -> Array:

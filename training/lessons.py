@@ -13,7 +13,7 @@ from denoisecli.numerics.network import CELL, FAR
 from training import hints
 from training.denoiser import Denoiser
 from training.draws import Rng, chance, log_uniform, normal, pick, rms
-from training.examples import Example, clean_example, noisy_example
+from training.examples import DOUBTFUL_KINDS, Example, clean_example, noisy_example
 from training.gauge import Gauge
 from training.layers import enlarged
 from training.photos import Photos
@@ -95,7 +95,12 @@ def gauging_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tenso
     )
     rows = []
     for _ in range(min(max(round(pixels / side**2), 1), 4 * count)):
-        example = clean_example(rng, photos, side) if chance(rng, 0.27) else noisy_example(rng, photos, side)
+        example = (
+            clean_example(rng, photos, side)
+            if chance(rng, 0.27)
+            else noisy_example(rng, photos, side, DOUBTFUL_KINDS)
+        )
+
         if chance(rng, 0.5) and not np.any(example.noisy == example.white):
             example = example._replace(white=FAR)  # a picture that never reaches white does not show it
         sigma, traits = hints.describe(example)
