@@ -2,8 +2,7 @@
 
 import os
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from denoisecli.io.formats import MAGIC_LENGTH, Format, format_of_content, forma
 from denoisecli.io.reading import STREAM
 
 _WILDCARD = re.compile(r"[*?[]")
+NAMED_IN_A_WARNING = 3
 
 
 class Source(NamedTuple):
@@ -21,17 +21,23 @@ class Source(NamedTuple):
     optional: bool = False  # found, not named, and of a format that must not fail a run
 
 
+class SetAside(NamedTuple):
+    """An image of an optional format that a run passes over."""
+
+    path: str
+    reason: str  # shared by all files of its kind
+    cause: str = ""  # of this file alone
+
+
 @dataclass
 class Found:
     sources: list[Source] = field(default_factory=list)
     passed_over: int = 0  # hidden, or not images
-    set_aside: Counter[str] = field(default_factory=Counter)  # images of the optional formats, by the reason
+    set_aside: list[SetAside] = field(default_factory=list)
 
-    def without_optional(self, reason: str, applies: Callable[[Source], bool] = lambda source: True) -> None:
-        kept = [source for source in self.sources if not (source.optional and applies(source))]
-        if len(kept) < len(self.sources):
-            self.set_aside[reason] += len(self.sources) - len(kept)
-        self.sources = kept
+    def without_optional(self, reason: str) -> None:
+        self.set_aside += [SetAside(source.path, reason) for source in self.sources if source.optional]
+        self.sources = [source for source in self.sources if not source.optional]
 
     def prefer_usual_formats(self, reason: str) -> None:
         if not all(source.optional for source in self.sources):
@@ -44,12 +50,19 @@ class Found:
 
     @property
     def warning(self) -> str:
-        reasons = "; ".join(f"{count} {reason}" for reason, count in self.set_aside.items())
-        return reasons and f"{self.set_aside.total()} passed over: {reasons}"
+        by_reason: dict[str, list[SetAside]] = {}
+        for file in self.set_aside:
+            by_reason.setdefault(file.reason, []).append(file)
+        reasons = "; ".join(map(_told, by_reason.values()))
+        return reasons and f"passed over {reasons}"
 
 
-def unreadable(example: str) -> str:
-    return f"that cannot be done, such as {example} (name a file itself to make that an error)"
+def _told(files: Sequence[SetAside]) -> str:
+    first, more = files[0], len(files) > NAMED_IN_A_WARNING
+    names = [f"{first.path} ({first.cause})" if first.cause else first.path]
+    names += [file.path for file in files[1:NAMED_IN_A_WARNING]]
+    count = f"{len(files)} file{'s' * (len(files) > 1)}"
+    return f"{count} {first.reason}: {', '.join(names)}" + " and others that -v lists" * more
 
 
 def is_pattern(argument: str) -> bool:
@@ -70,9 +83,9 @@ def discover(arguments: Sequence[str], avoid: Iterable[str | None] = ()) -> Foun
         elif os.path.isdir(argument):
             found.sources += _walk(argument, "", avoided, found)
         else:
-            lacking = found.set_aside.total()
+            lacking = len(found.set_aside)
             found.sources += (matches := list(_expand(argument, avoided, found)))
-            if not matches and found.set_aside.total() == lacking:
+            if not matches and len(found.set_aside) == lacking:
                 found.sources.append(Source(argument, argument, "no such file, and no image matches it"))
     found.check_any(arguments)
     return found
@@ -83,7 +96,7 @@ def _as_image(path: str, relative: str, found: Found) -> Iterator[Source]:
     if kind is None:
         found.passed_over += 1
     elif kind.is_missing:
-        found.set_aside[f"for which you must {kind.remedy}"] += 1
+        found.set_aside.append(SetAside(path, f"for which you must {kind.remedy}"))
     else:
         yield Source(path, relative, optional=kind.optional)
 

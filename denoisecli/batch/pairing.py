@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from denoisecli.batch.discover import Found, Source, discover, is_one_file
+from denoisecli.batch.discover import Found, SetAside, Source, discover, is_one_file
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.formats import format_of_name
 from denoisecli.io.reading import STREAM
+
+UNPAIRED = "with no partner"
 
 
 class Pairing(NamedTuple):
@@ -85,16 +87,17 @@ def pair_up(
                 )
             except DenoiseError as error:
                 if test.optional:
-                    found.set_aside["without a partner of their own"] += 1
+                    found.set_aside.append(SetAside(test.path, UNPAIRED))
                 else:
                     pairings.append(Pairing("", test._replace(problem=str(error))))
         others.set_aside += found.set_aside
         lacking = [source for source in references.sources if source not in used and os.path.isdir(argument)]
         # A folder that has only such references would otherwise pass with its results missing.
         excused = not all(source.optional for source in references.sources)
-        pairings += [
-            Pairing(source.path, source._replace(problem=f"has no partner in {argument}", optional=False))
-            for source in lacking
-            if not (source.optional and excused)
-        ]
+        for source in lacking:
+            if source.optional and excused:
+                others.set_aside.append(SetAside(source.path, UNPAIRED))
+            else:
+                unpaired = source._replace(problem=f"has no partner in {argument}", optional=False)
+                pairings.append(Pairing(source.path, unpaired))
     return pairings

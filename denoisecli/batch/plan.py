@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from denoisecli.batch.discover import Found, Source, is_one_file
+from denoisecli.batch.discover import Found, SetAside, Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.core.errors import DenoiseError, DenoiseWarning
 from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name
@@ -76,7 +76,7 @@ def plan(
         except DenoiseError:
             if not target.source.optional or stack:
                 raise
-            found.set_aside["whose output would take another file's place"] += 1
+            found.set_aside.append(SetAside(target.source.path, "whose output would replace another file"))
     return [target for _, target in sorted(claimed.items()) if target]
 
 

@@ -43,7 +43,7 @@ def find_subjects(arguments: Sequence[str], outputs: Sequence[str]) -> list[Subj
         ]
     else:
         found = discover(arguments or [sample_images()], avoid=outputs)
-        found.prefer_usual_formats("of other formats than the rest; name them to include them")
+        found.prefer_usual_formats("in another format than the rest, and not named")
         if found.warning:
             warn_user(found.warning)
         sources = found.sources

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from denoisecli.batch.discover import Found, unreadable
+from denoisecli.batch.discover import Found, SetAside
 from denoisecli.batch.executors.progress import print_above_bar
 from denoisecli.core.errors import DenoiseWarning
 from denoisecli.io.text import printable
 
 OK, GATE_FAILED, FAILED = 0, 1, 2
+UNDONE = "that could not be done, which is an error only for a file that you name"
 
 
 @dataclass
@@ -35,12 +36,18 @@ class Console:
         if self.verbose:
             self._say(message)
 
-    def passed_over(self, found: Found, failures: Sequence[str], anything_else: bool) -> int:
-        """One warning for the files of optional formats. If they are all there was, their failures count."""
-        for line in failures:
-            (self.detail if anything_else else self.error)(line)
-        if failures and anything_else:
-            found.set_aside[unreadable(failures[0])] += len(failures)
+    def passed_over(self, found: Found, failures: Sequence[tuple[str, str]], anything_else: bool) -> int:
+        """One warning for the files of optional formats. If they are all there was, their failures count.
+
+        A failure is a path and its line of error.
+        """
+        for path, line in failures:
+            if anything_else:
+                found.set_aside.append(SetAside(path, UNDONE, line.removeprefix(f"{path}: ")))
+            else:
+                self.error(line)
+        for file in found.set_aside:
+            self.detail(f"{file.path}: passed over, {file.cause or file.reason}")
         if found.warning:
             self.warn(found.warning)
         return 0 if anything_else else len(failures)

@@ -48,9 +48,9 @@ def convert_files(
         raise DenoiseError("say where to write: -o PATH" + ("" if stack else ", or --in-place"))
     found = discover(inputs, avoid=[output])
     if in_place:
-        found.without_optional("that --in-place leaves alone unless they are named")
+        found.without_optional("that --in-place leaves alone unless named")
     if stack:
-        found.prefer_usual_formats("of other formats than the rest of the stack")
+        found.prefer_usual_formats("in another format than the rest of the stack")
     found.check_any(inputs)
     guard = Guard([*(source.path for source in found.sources), *other_inputs])
     destination = Destination(output, format, in_place, exact=seed is not None, copies=copies)

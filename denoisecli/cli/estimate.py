@@ -47,7 +47,7 @@ def command(
         if not isinstance(result, str):
             rows.append(result)
         elif source.optional:
-            excused.append(result)
+            excused.append((source.path, result))
         else:
             console.error(result)
             failed += 1

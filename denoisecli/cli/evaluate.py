@@ -7,7 +7,7 @@ from functools import partial
 
 import click
 
-from denoisecli.batch.discover import Found
+from denoisecli.batch.discover import Found, SetAside
 from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.pairing import Pairing, pair_up
@@ -92,7 +92,7 @@ def command(
             results.append(scores._replace(comparison=None))
             unmet.append(_report(scores, requirements))
             add_scores(page, scores, unmet[-1])
-    if console.passed_over(others, [scores.failure for scores in excused], anything_else=bool(results)):
+    if console.passed_over(others, [(s.test, s.failure) for s in excused], anything_else=bool(results)):
         results, unmet = excused, [""] * len(excused)
     rows = [(s.reference, s.test, s.data_range, *s.values.values()) for s in results if s.values]
     for path, write in ((csv, write_csv), (json, write_json)):
@@ -102,7 +102,7 @@ def command(
         required = f"Required: {', '.join(map(str, requirements))}." * bool(requirements)
         page.write(report, [f"Against {reference}. {required}", others.warning])
     if junit:
-        _write_junit(junit, results, unmet)
+        _write_junit(junit, results, unmet, others.set_aside)
     if rows and STREAM not in (csv, json, junit, report):
         means = [mean_score(column) for column in list(zip(*rows, strict=True))[3:]]
         click.echo(aligned(("image", *names), [*((row[1], *row[3:]) for row in rows), ("mean", *means)]))
@@ -145,7 +145,9 @@ def _report(scores: Scores, requirements: Sequence[Requirement]) -> str:
     return unmet
 
 
-def _write_junit(path: str, results: Sequence[Scores], unmet: Sequence[str]) -> None:
+def _write_junit(
+    path: str, results: Sequence[Scores], unmet: Sequence[str], set_aside: Sequence[SetAside]
+) -> None:
     from denoisecli.reports.junit import Case, write_junit
 
     def figures(scores: Scores) -> str:
@@ -153,4 +155,5 @@ def _write_junit(path: str, results: Sequence[Scores], unmet: Sequence[str]) -> 
         return " ".join(f"{name}={format_number(value)}" for name, value in values if value is not None)
 
     cases = [Case(s.test, failure, s.failure, figures(s)) for s, failure in zip(results, unmet, strict=True)]
+    cases += [Case(file.path, skipped=file.cause or f"a file {file.reason}") for file in set_aside]
     write_junit(path, "denoisecli.evaluate", cases)

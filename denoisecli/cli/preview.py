@@ -85,7 +85,7 @@ def command(
             strict=True,
         )
     )
-    excused = [file.failure for source, file in results if file.failure and source.optional]
+    excused = [(source.path, file.failure) for source, file in results if file.failure and source.optional]
     files = [file for source, file in results if not (file.failure and source.optional)]
     shown = [file for file in files if not file.failure]
     for file in (file for file in files if file.failure):

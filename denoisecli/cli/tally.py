@@ -12,12 +12,12 @@ from denoisecli.core.axes import AXIS_NAMES
 class Tally:
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
-        self._excused: list[str] = []
+        self._excused: list[tuple[str, str]] = []
         self._axes: set[str] = set()
 
     def add(self, outcome: Outcome) -> None:
         if outcome.event == "passed over":
-            self._excused.append(f"{outcome.input}: {outcome.message}")
+            self._excused.append((outcome.input, f"{outcome.input}: {outcome.message}"))
             return
         self._counts[outcome.event or outcome.status] += 1
         self._axes.update(outcome.axes if outcome.event == "changed" else "")

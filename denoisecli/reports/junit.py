@@ -13,6 +13,7 @@ class Case(NamedTuple):
     failure: str = ""
     error: str = ""
     output: str = ""
+    skipped: str = ""
 
 
 def write_junit(path: str, suite_name: str, cases: Sequence[Case]) -> None:
@@ -24,10 +25,11 @@ def write_junit(path: str, suite_name: str, cases: Sequence[Case]) -> None:
         tests=str(len(cases)),
         failures=str(sum(bool(case.failure) for case in cases)),
         errors=str(sum(bool(case.error) for case in cases)),
+        skipped=str(sum(bool(case.skipped) for case in cases)),
     )
     for case in cases:
         element = ElementTree.SubElement(suite, "testcase", classname=suite_name, name=printable(case.name))
-        for tag, message in (("failure", case.failure), ("error", case.error)):
+        for tag, message in (("failure", case.failure), ("error", case.error), ("skipped", case.skipped)):
             if message:  # some systems show the attribute, and others the text
                 ElementTree.SubElement(element, tag, message=printable(message)).text = printable(message)
         if case.output:

@@ -6,6 +6,7 @@ import shutil
 import struct
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -25,10 +26,22 @@ def test_an_unreadable_one_is_passed_over_unless_it_is_named(run, photos):
     (photos / "y.nef").write_text("not a picture")
     result = run("filter", photos, "-o", "out", "-f", "median")
     [warning] = [line for line in result.err.splitlines() if "warning" in line]
-    assert "2 " in warning and len(tree("out")) == 3
+    assert all(part in warning for part in ("2 files", "x.heic", "y.nef")) and len(tree("out")) == 3
     assert "x.heic" in run("filter", photos / "x.heic", "-o", "out", code=2).err
     shutil.copy(photos / "x.heic", "out")
-    run("evaluate", photos, "out", "--require", "psnr>=20")
+    result = run("evaluate", photos, "out", "--require", "psnr>=20", "--junit", "j.xml")
+    skipped = ElementTree.parse("j.xml").findall(".//testcase[skipped]")
+    assert sorted(Path(case.get("name")).name for case in skipped) == ["x.heic", "y.nef"]
+    assert "x.heic" in result.err and "y.nef" in result.err
+
+
+def test_the_warning_names_a_few_and_verbose_names_all(run, photos):
+    names = [f"x{number}.nef" for number in range(5)]
+    for name in names:
+        (photos / name).write_text("not a picture")
+    short, long = (run("filter", photos, "-o", "out", "-f", "none", *more).err for more in ([], ["-v"]))
+    assert "5 files" in short and sum(name in short for name in names) == 3
+    assert all(name in long for name in names)
 
 
 def test_a_missing_extra_is_named(run, photos):
