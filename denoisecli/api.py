@@ -7,7 +7,7 @@ import numpy as np
 
 from denoisecli.core.arrays import split
 from denoisecli.core.cores import Cores
-from denoisecli.core.errors import DenoiseError, DenoiseWarning
+from denoisecli.core.errors import DenoiseError, DenoiseWarning, warn_user
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter
 from denoisecli.core.params import Param
@@ -16,6 +16,7 @@ from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Tile, Tiler
 from denoisecli.filters import FILTERS
 from denoisecli.metrics import DEFAULT_METRICS, parse_metrics, score
+from denoisecli.metrics.cautions import Cautions
 from denoisecli.metrics.lining_up import line_up
 from denoisecli.noise import NOISES, add_to_pages
 
@@ -65,6 +66,10 @@ def add_noise(
     if seed < 0 or (copies is not None and copies < 1):
         raise DenoiseError("seed must be 0 or more, and copies 1 or more")
     pages, layout = split(array, channel_axis, nodata=nodata)
+    if data_range is None and layout.dtype.kind in "iu" and layout.dtype.itemsize == 8:
+        warn_user(
+            f"noise is scaled to the whole range of {layout.dtype}; set data_range, or convert the array"
+        )
     frames = [
         layout.join(add_to_pages(pages, chain, seed, _tiler(jobs), copy, _checked_range(data_range)).pages)
         for copy in range(copies or 1)
@@ -90,7 +95,11 @@ def evaluate(
         split(reference, channel_axis, nodata=nodata)[0],
         split(test, channel_axis, nodata=nodata)[0],
     )
-    return score(line_up(first, second, _tiler(jobs), third, _checked_range(data_range)), names)
+    pairs, cautions = line_up(first, second, _tiler(jobs), third, _checked_range(data_range)), Cautions()
+    values = score(map(cautions.see, pairs), names)
+    if data_range is None and cautions.bits > 16 and (hint := cautions.unused_range("data_range=")):
+        warn_user(f"the reference is {hint}")
+    return values
 
 
 def _checked_range(data_range: float | None) -> float | None:

@@ -1,6 +1,7 @@
 """Bare arrays to pages and back."""
 
 import math
+import os
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -37,6 +38,8 @@ def split(
         array = np.asarray(given)
     except ValueError:
         raise DenoiseError("the frames differ in size") from None
+    if array.dtype.kind in "SU" or isinstance(given, os.PathLike):
+        raise DenoiseError("this takes arrays, not file names; read them first, as with imageio.v3.imread")
     if array.ndim < 2 or array.size == 0:
         raise DenoiseError(f"an image needs a height and a width (got shape {array.shape})")
     axis = guess_channel_axis(array.shape, stack) if isinstance(channel_axis, str) else channel_axis

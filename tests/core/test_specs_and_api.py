@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 from support import random_image
 
-from denoisecli import DenoiseError, add_noise, denoise
+from denoisecli import DenoiseError, DenoiseWarning, add_noise, denoise, evaluate
 from denoisecli.core.spec import format_spec, parse_spec
 from denoisecli.filters import FILTERS
 
@@ -86,3 +86,17 @@ def test_unusual_types_keep_their_type():
 def test_the_result_is_never_the_input():
     image = random_image((5, 5))
     assert not np.shares_memory(denoise(image, "none"), image)
+
+
+def test_a_file_name_is_not_an_array():
+    with pytest.raises(DenoiseError, match="not file names"):
+        denoise("photo.png")
+
+
+def test_wide_integers_without_a_range_get_a_warning():
+    image = random_image((16, 16)).astype(np.int64)
+    with pytest.warns(DenoiseWarning, match="data_range"):
+        add_noise(image, "salt-pepper")
+    with pytest.warns(DenoiseWarning, match="data_range"):
+        evaluate(image, image + 1, "psnr")
+    assert evaluate(image, image + 1, "psnr", data_range=255)["psnr"] == pytest.approx(48.1308, abs=1e-4)

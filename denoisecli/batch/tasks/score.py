@@ -11,18 +11,17 @@ from denoisecli.batch.pairing import Pairing
 from denoisecli.batch.tasks.pictures import where_it_differs
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page, type_limits
+from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.io.formats import FORMATS, format_of_name
 from denoisecli.io.reading import ReadOptions
 from denoisecli.io.writing import write_pages
 from denoisecli.metrics import score
+from denoisecli.metrics.cautions import Cautions
 from denoisecli.metrics.difference import Differences
 from denoisecli.metrics.lining_up import line_up
 from denoisecli.metrics.pair import Pair
 from denoisecli.reports.viewer import Comparison
-
-TWELVE_BITS = 4095
 
 
 class Scoring(NamedTuple):
@@ -42,50 +41,6 @@ class Scores(NamedTuple):
     passed_over: bool = False
     error: float = 0  # of its worst page, as a share of the range
     comparison: Comparison | None = None
-
-
-class _Watch:
-    """What is worth a warning, gathered as the pages go by."""
-
-    def __init__(self) -> None:
-        self.data_range, self.left_out, self.missing, self.masked = 0.0, 0, 0, False
-        self.bits, self.largest = 0, 0
-
-    def see(self, pair: Pair) -> None:
-        if not self.data_range:
-            plane = pair.channels[0].reference
-            is_full = plane.samples.dtype.kind != "f" and plane.own == type_limits(plane.samples.dtype)
-            self.data_range, self.bits = pair.data_range, 8 * plane.samples.itemsize * is_full
-        for channel in (channel for channel in pair.channels if not channel.is_alpha):
-            samples, counted = channel.reference.samples, True if channel.valid is None else channel.valid
-            self.masked |= channel.valid is not None
-            if samples.dtype.kind == "f":
-                self.left_out += 0 if channel.valid is None else int(np.count_nonzero(~np.isfinite(samples)))
-            elif self.bits > 8:
-                ends = samples.max(where=counted, initial=0), samples.min(where=counted, initial=0)
-                self.largest = max(self.largest, *(abs(int(end)) for end in ends))
-        if any(channel.present is not None for channel in pair.channels):
-            self.missing += int(pair.sums.missing)
-
-    def warnings(self, values: dict[str, float | None]) -> Iterator[str]:
-        if self.left_out:
-            yield f"{self.left_out} NaN or infinite samples are left out"
-        if self.missing:
-            yield f"{self.missing} samples are invalid here alone; each is an error of the full range"
-        if empty := [name for name, value in values.items() if value is None]:
-            cause = "has too few valid pixels" if self.masked else "is too small"
-            yield f"the image {cause} for {', '.join(empty)}"
-
-    def unused_range(self) -> str:
-        """A warning if the values fill so little of their type that PSNR and SSIM flatter any result."""
-        used = 12 if self.largest <= TWELVE_BITS else 16
-        if used >= self.bits or self.largest >= 2**used:
-            return ""
-        return (
-            f"a {self.bits}-bit image that never exceeds {2**used - 1},"
-            f" so PSNR is {6 * (self.bits - used)} dB"
-            f" too kind; set --data-range {2**used - 1}, or whatever white is"
-        )
 
 
 def difference_path(folder: str, relative: str) -> str:
@@ -120,7 +75,7 @@ def _score(
     images: tuple[Pages, Pages, Pages | None],
     worker: Worker,
 ) -> Scores:
-    (reference, test, noisy), watch = images, _Watch()
+    (reference, test, noisy), cautions = images, Cautions()
     differences = Differences(*np.max([o[:2] for o in reference.outlines], axis=0)) if picture else None
 
     worst, comparison = 0.0, None
@@ -133,7 +88,7 @@ def _score(
             if scoring.with_pictures and (error := _relative_error(pair)) > worst:
                 caption = pairing.test.path + f", page {number}" * (len(test) > 1)
                 worst, comparison = error, where_it_differs(pair, caption)
-            watch.see(pair)
+            cautions.see(pair)
             if differences:
                 differences.add(pair)
             yield pair
@@ -141,13 +96,13 @@ def _score(
     values = score(pairs(), scoring.metrics)
     if picture and differences:
         write_pages([Page.from_array(differences.picture())], worker.locate(picture), FORMATS["png"])
-    warnings = [f"{pairing.test.path}: {text}" for text in watch.warnings(values)]
-    if scoring.data_range is None and (hint := watch.unused_range()):
+    warnings = [f"{pairing.test.path}: {text}" for text in cautions.warnings(values)]
+    if scoring.data_range is None and (hint := cautions.unused_range("--data-range ")):
         warnings.append(f"{pairing.reference}: {hint}")
     return Scores(
         pairing.reference,
         pairing.test.path,
-        watch.data_range,
+        cautions.data_range,
         values,
         warnings,
         error=worst,
