@@ -54,10 +54,8 @@ class Guard:
         if path is None:
             return
         self.claim(path, flag)
-        if format_of_name(path) or os.path.isdir(path):
-            raise DenoiseError(
-                f"{path}: {flag} needs a name for its table, and this is an image's or a folder's"
-            )
+        if format_of_name(path) or os.path.isdir(path) or path.endswith(("/", os.sep)):
+            raise DenoiseError(f"{path}: is an image's or a folder's name; {flag} needs a file of its own")
 
     def _place(self, path: str) -> int:
         """A hash, to keep a long batch small. A collision could only refuse a good plan."""

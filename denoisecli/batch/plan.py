@@ -1,8 +1,8 @@
 """Names each input's output, and refuses a plan that could lose a file, before any work starts."""
 
 import os
+import re
 import sys
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from denoisecli.batch.discover import Found, SetAside, Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
-from denoisecli.core.errors import DenoiseError, DenoiseWarning
+from denoisecli.core.errors import DenoiseError, warn_user
 from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name
 from denoisecli.io.reading import STREAM, open_image
 
@@ -115,7 +115,9 @@ def _check_folder_name(output: str, single: bool) -> None:
     if single and output.lower().endswith(UNSUPPORTED):
         raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(WRITTEN)}")
     if format_of_name(output):
-        warnings.warn(f"{output} becomes a folder, since the input is not one file", DenoiseWarning, 2)
+        warn_user(f"{output} becomes a folder, since the input is not one file")
+    elif single and re.search(r"[^./\\]\.[A-Za-z]{3,4}$", output):
+        warn_user(f"{output} becomes a folder, since its extension is not an image's")
 
 
 def _names_a_file(output: str) -> bool:

@@ -15,7 +15,14 @@ from denoisecli.io.reading import read_sample
 
 def checked_chain(spec: str) -> Chain:
     """What would fail for every file fails here, once."""
-    chain = parse_spec(spec, FILTERS)
+    try:
+        chain = parse_spec(spec, FILTERS)
+    except DenoiseError:
+        from denoisecli.noise import NOISES
+
+        if (name := spec.partition(":")[0]) in NOISES and name not in FILTERS:
+            raise DenoiseError(f"{name} is a noise, for add-noise; to remove it, leave out -f") from None
+        raise
     for ready in {step.method.ready for step in chain if step.method.ready}:
         ready()
     for path in files_named(chain):
@@ -26,7 +33,7 @@ def checked_chain(spec: str) -> Chain:
 @click.command("filter")
 @options.inputs
 @options.filter_option("The filter; repeat it, or use +, for a chain.  [default: auto]")
-@click.option("--stack", is_flag=True, help="Take all inputs as frames of one scene, and write one image.")
+@click.option("--stack", is_flag=True, help="Make one image of all inputs; by default with merge+auto.")
 @options.report
 @options.writing
 def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
@@ -50,5 +57,6 @@ def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
         raise DenoiseError(f"{merging[0]} merges several frames of one scene, and needs --stack")
     if stack and len(merging) != 1:
         names = ", ".join(method.name for method in FILTERS if method.stack)
-        raise DenoiseError(f"--stack needs one filter that merges frames: {names}")
+        example = "" if merging else f"; try -f merge+{spec}"
+        raise DenoiseError(f"--stack needs one filter that merges frames: {names}{example}")
     return convert_files(spec, stack=stack, other_inputs=files_named(chain), **settings)

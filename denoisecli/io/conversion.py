@@ -46,7 +46,8 @@ def check_fits(page: Page, target: Format, options: WriteOptions) -> None:
         raise DenoiseError(f"{name} cannot hold {dtype} samples; convert with --depth {depth}, or use TIFF")
     if page.model not in target.models:
         what = f"{page.pixels.shape[2]} channels" if page.model == "channels" else page.model.upper()
-        raise DenoiseError(f"{name} cannot hold {what}; use --format tiff")
+        other = "ppm" if (target.name, page.model) == ("pgm", "rgb") else "tiff"
+        raise DenoiseError(f"{name} cannot hold {what}; use --format {other}")
     if max(page.width, page.height) > target.longest_side:
         raise DenoiseError(f"{name} cannot hold a side over {target.longest_side} pixels; use --format tiff")
     if page.alpha is None or options.drop_alpha:

@@ -28,6 +28,7 @@ def test_an_input_is_never_the_output_by_any_name(run, photos, output):
         ("filter photos --in-place --format png -f mean", "photos/a.png"),
         ("filter photos -o out -f mean --csv photos/b.png", "is an input"),
         ("filter photos/a.png -o out -f mean --csv photos/b.png", "an image's"),
+        ("filter photos/a.png -o out -f mean --csv logs/", "a folder's"),
         ("filter photos/a.png -o photos/b.png -f nfpca:sample=photos/b.png", "is an input"),
         ("filter photos --in-place --skip-existing -f mean", "cannot tell"),
         ("evaluate photos/a.png photos/b.png --json photos/a.png", "is an input"),

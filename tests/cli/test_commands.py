@@ -179,3 +179,15 @@ def test_compiled_filters_work_with_nowhere_to_cache(run, photos):
     }
     run("filter", "photos/a.png", "-o", "a.png", "-f", "median:size=7", env=environment)
     np.testing.assert_array_equal(pixels("a.png"), ndimage.median_filter(pixels("photos/a.png"), 7))
+
+
+@pytest.mark.parametrize(
+    "arguments, advice, code",
+    [
+        ("photos/a.png -o out.png -f salt-pepper:amount=0.1", "is a noise", 2),
+        ("photos -o out.png --stack -f median", "try -f merge+median", 2),
+        ("photos/a.png -o out.pgn -f median", "becomes a folder", 0),
+    ],
+)
+def test_a_likely_slip_is_explained(run, photos, arguments, advice, code):
+    assert advice in run("filter", *arguments.split(), code=code).err

@@ -29,6 +29,7 @@ def test_lossless_round_trips(name):
         ((9, 9, 4), "uint8", "b.gif", "--drop-alpha"),
         ((3, 9, 9), "uint8", "b.png", "--format tiff"),
         ((9, 9, 7), "uint8", "b.png", "--format tiff"),
+        ((9, 9, 3), "uint8", "b.pgm", "--format ppm"),
         ((1, 17000), "uint8", "b.webp", "--format tiff"),
     ],
 )
