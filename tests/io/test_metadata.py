@@ -77,3 +77,12 @@ def test_lost_metadata_is_mentioned():
     assert through("a.png", "b.bmp").message == "not carried over to BMP: ICC, EXIF, XMP"
     Image.fromarray(RGB).save("a.jpg", comment="Mine")
     assert through("a.jpg", "b.png").message == "not carried over to PNG: comment"
+
+
+def test_a_resolution_in_exif_that_the_header_contradicts_is_named():
+    exif = Image.Exif()
+    exif.update({282: 180.0, 283: 180.0, 296: 2})
+    Image.fromarray(RGB).save("a.jpg", exif=exif, dpi=(72, 72))
+    assert "resolution in EXIF" in str(through("a.jpg", "b.tif"))
+    Image.fromarray(RGB).save("c.jpg", exif=exif, dpi=(180, 180))
+    assert "resolution in EXIF" not in str(through("c.jpg", "d.tif"))

@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from denoisecli.core.image import Page
 from denoisecli.io.codecs.tiff import descriptions, ome, tags
 from denoisecli.io.codecs.tiff.descriptions import Shaped
@@ -28,6 +30,8 @@ def from_metadata(output: Output) -> tuple[Dialect, list[Entry]]:
         entry for entry in entries if entry.code not in tags.STORAGE | {tags.SUBFILE_TYPE, tags.ICC, tags.XMP}
     ]
     dpi = metadata.dpi if metadata.dpi and all(0.01 < value < 1e7 for value in metadata.dpi) else None
+    if dpi and not np.allclose(dialect.dpi(entries) or dpi, dpi, atol=0.5):
+        output.ledger.lost("the resolution in EXIF, which contradicts the file's own")
     if dpi or not any(entry.code in tags.RESOLUTION for entry in entries):
         entries = [entry for entry in entries if entry.code not in tags.RESOLUTION]
         for code, value in zip(tags.RESOLUTION, dpi or (1, 1), strict=False):
