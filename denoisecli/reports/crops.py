@@ -46,6 +46,8 @@ class Display(NamedTuple):
         narrow = high - low < (DARK_IN_BYTES if in_bytes else DARK) * scale.span or (
             page.is_float and high > scale.high
         )
+        if in_bytes and page.model == "rgb":  # a raised black would turn a photograph's tints into colours
+            low = scale.low
         shown = Scale(low, high + 0.1 * (high - low)) if narrow else scale
         share = max((median - shown.low) / shown.span, 0.01)
         exponent = np.log(LIFTED_MEDIAN) / np.log(share) if share < LINEAR_MEDIAN and not in_bytes else 1

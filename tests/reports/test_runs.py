@@ -10,7 +10,8 @@ from PIL import Image
 from support import random_image
 
 from denoisecli import add_noise
-from denoisecli.reports.crops import SIDE
+from denoisecli.core.image import Page, Scale
+from denoisecli.reports.crops import SIDE, Display
 from denoisecli.reports.runs import Row, RunReport
 from denoisecli.reports.viewer import Comparison
 
@@ -55,3 +56,10 @@ def test_a_report_of_20000_files_keeps_the_most_telling():
     text = Path("report.html").read_text(encoding="utf-8")
     assert len(text.encode()) < 8e6 and "Of 20,000 files" in text
     assert text.index("12345x") < text.index("19999x") < text.index("19998x") and "00000x" not in text
+
+
+def test_brightening_a_dark_photograph_keeps_its_colours():
+    page = Page.from_array(np.linspace([20, 22, 24], [30, 33, 36], 64).round().astype(np.uint8)[None])
+    shown = Display.of(page, Scale(0, 255)).levels(page).astype(float)
+    assert shown.mean() > 128
+    np.testing.assert_allclose(shown[..., 2] / shown[..., 0], 1.2, atol=0.05)
