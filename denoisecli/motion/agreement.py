@@ -30,6 +30,9 @@ SURELY_MOVED = 8.0  # standard deviations, in the middle window
 # Frames may differ by this many times the σ that the gauge expects. More is not their noise.
 MOST_SURPRISE = 2.5
 LEAST_AGREEMENT = 0.3  # of a frame's area, or else it is left out
+# Two dim, flat scenes pass the local tests. Over squares of this side they differ by this share of what is
+# allowed, which is twice what noise gives, and by nearly as much as the reference varies at all.
+SCENE_SIDE, BEYOND_NOISE, BEYOND_LIKENESS = 8, 0.5, 0.7
 SAME_EXPOSURE = 0.03
 MEDIAN_OF_SQUARED_NORMAL = 0.455
 
@@ -123,7 +126,20 @@ class Reference:
         weight, surprise = self._weight(difference, known)
         same_light = np.abs(gains - 1).max() < SAME_EXPOSURE
         unchanged = bool(motion.is_still and same_light and surprise < SURELY_MOVED)
+        if not unchanged and self._is_another_scene(difference, known):
+            weight[...] = 0
         return Laid(motion, planes * gains + offsets, covered, weight, unchanged)
+
+    def _is_another_scene(self, difference: Array, known: Array) -> bool:
+        whole = shrunk(known, SCENE_SIDE) == 1
+        if np.count_nonzero(whole) < 16:
+            return False
+        misfit = middle(np.abs(shrunk(difference.mean(axis=0), SCENE_SIDE)[whole]))
+        own, sigma = (shrunk(plane, SCENE_SIDE)[whole] for plane in (self._halved.mean(axis=0), self._sigma))
+        variety = middle(np.abs(own - middle(own)) / sigma)
+        return bool(
+            misfit > max(BEYOND_NOISE * self._most**0.5 / (2 * SCENE_SIDE), BEYOND_LIKENESS * variety)
+        )
 
     def _weight(self, difference: Array, known: Array) -> tuple[Array, float]:
         """Also the largest difference in the middle window, in standard deviations."""

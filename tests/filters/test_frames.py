@@ -120,3 +120,11 @@ def test_cuts_in_a_movie_cost_little():
     clean[2:] = clean[2:, ::-1]
     noisy = add_noise(clean, "gaussian:sigma=15")
     assert psnr(clean, denoise(noisy, "auto:along=t")) > psnr(clean, denoise(noisy)) - 1
+
+
+def test_another_dim_and_flat_scene_is_left_out():
+    fields = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(2, 256, 256)), (0, 20, 20))
+    frames = add_noise((60 + 5 * fields / fields.std()).astype(np.uint8), "gaussian:sigma=12")
+    with pytest.warns(DenoiseWarning, match="cannot be aligned"):
+        merged = denoise(frames, "merge")
+    assert np.abs(ndimage.uniform_filter(merged - frames[0].astype(float), 31)).max() < 0.5
