@@ -51,6 +51,7 @@ class Impulses(NamedTuple):
     salt: float = 0.5
     height: float | None = None  # of hot pixels, at least
     size: int | None = None  # of specks, at most
+    within: float | None = None  # how far grain has moved fixed ones from the extremes, at most
 
 
 class Sample(NamedTuple):
@@ -89,8 +90,8 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
     if _is_dithered(sample):
         return None
     night = spare_stars and np.median(sample.centre) < NIGHT
+    ends = [np.float32((end - black) / (white - black)) for end in (low, high)]
     if kind != "random":
-        ends = [np.float32((end - black) / (white - black)) for end in (low, high)]
         densities = [_fixed_density(sample, end) for end in ends]
         if night and not densities[0] and 0 < densities[1] < STARS:
             return None
@@ -103,9 +104,40 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
             return None
         if pepper + salt:
             return Impulses("fixed", min(pepper + salt, 1), salt / (pepper + salt))
-    if kind != "fixed" and (amount := _random_density(sample)) > (STARS if night else FEWEST_RANDOM):
-        return Impulses("random", amount)
-    return None
+    if (amount := _random_density(sample)) <= (STARS if night else FEWEST_RANDOM):
+        return None
+    if kind != "random" and (within := _scatter_at(ends, sample)):
+        snapped = Sample(*(snapped_to(part, ends[0], ends[1], within) for part in sample))
+        pepper, salt = (_fixed_density(snapped, end) for end in ends)
+        if pepper + salt > amount:
+            share = salt / (pepper + salt)
+            return Impulses("fixed", min(pepper + salt, 1), share, within=within * (white - black))
+    return None if kind == "fixed" else Impulses("random", amount)
+
+
+def snapped_to(values: Array, low: float | np.float32, high: float | np.float32, within: float) -> Array:
+    """With all that is this near an extreme at that extreme."""
+    return np.where(values <= low + within, low, np.where(values >= high - within, high, values)).astype(
+        values.dtype
+    )
+
+
+def _scatter_at(ends: list[np.float32], sample: Sample) -> float:
+    """How far from the extremes the outliers lie, if they gather there: salt and pepper with grain on top."""
+    distances, gaps = [], []
+    for end in ends:
+        distance, gap = (
+            np.abs(sample.centre - end),
+            np.quantile(np.abs(sample.neighbours - end), 0.25, axis=0),
+        )
+        outlying = (gap > 2 * FAR_FROM_EXTREME) & (distance < gap / 2)
+        distances.append(distance[outlying])
+        gaps.append(gap[outlying])
+    if sum(map(len, distances)) < FEWEST_HITS:
+        return 0.0
+    most, nearly_all = np.quantile(np.concatenate(distances), (0.75, 0.9))
+    three_sigma = float(nearly_all + 3 * (nearly_all - most))
+    return three_sigma if three_sigma < np.median(np.concatenate(gaps)) / 2 else 0.0
 
 
 def _is_dithered(sample: Sample) -> bool:

@@ -22,7 +22,10 @@ def _impulse_spec(impulses: Impulses) -> str:
     if impulses.kind in ("hot", "specks"):
         return _spec("impulse", kind=impulses.kind, height=impulses.height, size=impulses.size)
     salt = significant(impulses.salt, 3) if impulses.kind == "fixed" else None
-    return _spec("impulse", kind=impulses.kind, amount=significant(impulses.amount, 3), salt=salt)
+    within = impulses.within and significant(impulses.within, 3)
+    return _spec(
+        "impulse", kind=impulses.kind, amount=significant(impulses.amount, 3), salt=salt, within=within
+    )
 
 
 def diagnosis_of(trial: Trial) -> Diagnosis | None:

@@ -47,3 +47,15 @@ def test_impulse_beats_biharmonic_inpainting_on_textures(texture, amount):
 def test_small_print_with_random_impulses_gets_no_worse(amount):
     noisy = add_noise(text(True), f"random-impulse:amount={amount}")
     assert psnr(text(True), denoise(noisy)) >= psnr(text(True), noisy)
+
+
+@pytest.mark.parametrize("amount, sigma", [(0.02, 5), (0.2, 10), (0.4, 3)])
+@pytest.mark.parametrize("in_floats", [False, True])
+def test_salt_and_pepper_under_grain_goes_nearly_as_well_as_that_over_it(amount, sigma, in_floats):
+    clean, scale = (GREY / 255, 255) if in_floats else (GREY, 1)
+    impulses, grain = f"salt-pepper:amount={amount}", f"gaussian:sigma={sigma / scale}"
+    under, over = (
+        psnr(GREY, scale * denoise(add_noise(clean, spec)))
+        for spec in (f"{impulses}+{grain}", f"{grain}+{impulses}")
+    )
+    assert under > over - 3

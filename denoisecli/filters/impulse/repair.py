@@ -13,7 +13,7 @@ from denoisecli.core.image import Array, Scale, store
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.params import Param, significant
 from denoisecli.core.tiles import Region, Tile, cut, grown, touching
-from denoisecli.diagnosis.impulses import find_impulses
+from denoisecli.diagnosis.impulses import find_impulses, snapped_to
 from denoisecli.diagnosis.layouts import is_two_level
 from denoisecli.diagnosis.patches import nominal_range
 from denoisecli.filters.bm3d.passes import PATCH
@@ -39,11 +39,20 @@ def estimate(image: Tile, values: Values) -> Values:
     measured = {
         "amount": significant(found.amount, 3),
         "salt": significant(found.salt, 3) if found.kind == "fixed" else None,
+        "within": found.within and significant(found.within, 3),
     }
     return {"kind": found.kind} | {key: value for key, value in measured.items() if values[key] is None}
 
 
-def _marks(image: Tile, kind: str, amount: float, salt: float, span: float, height: float | None) -> Array:
+def _marks(
+    image: Tile,
+    kind: str,
+    amount: float,
+    salt: float,
+    span: float,
+    height: float | None,
+    within: float | None,
+) -> Array:
     data = image.data
     low, high = data.min().item(), data.max().item()
     marks = np.zeros(data.shape, bool)
@@ -56,6 +65,7 @@ def _marks(image: Tile, kind: str, amount: float, salt: float, span: float, heig
                 plane, HOT * span if height is None else height, image.tiler
             )
             continue
+        plane = snapped_to(plane, low, high, within) if within else plane
         for extreme, other, share in ((low, high, 1 - salt), (high, low, salt)):
             if share:
                 marks[..., channel] |= fixed_marks(
@@ -65,7 +75,13 @@ def _marks(image: Tile, kind: str, amount: float, salt: float, span: float, heig
 
 
 def impulse(
-    image: Tile, kind: str, amount: float | None, salt: float | None, height: float | None, size: int | None
+    image: Tile,
+    kind: str,
+    amount: float | None,
+    salt: float | None,
+    height: float | None,
+    size: int | None,
+    within: float | None,
 ) -> Array:
     data = image.data
     limits = Scale(float(data.min()), float(data.max()))
@@ -78,7 +94,7 @@ def impulse(
     marks = (
         None
         if kind == "random"
-        else _marks(image, kind, amount or 0, 0.5 if salt is None else salt, white - black, height)
+        else _marks(image, kind, amount or 0, 0.5 if salt is None else salt, white - black, height, within)
     )
     few = marks is not None and int(np.count_nonzero(marks)) < inpainting.FEW * marks.size
     unit = max(white - black, limits.span / 4) / 255
@@ -134,6 +150,7 @@ FILTERS = (
                 "least by which a hot pixel stands out; a quarter of the range if left out",
             ),
             Param("size", "int", None, "most pixels in a speck; 4 if left out", 1, 10_000),
+            Param("within", "level", None, "most by which grain has moved a fixed hit from black or white"),
         ),
         estimate=estimate,
         apply=impulse,
