@@ -9,6 +9,8 @@ from files import RGB, median, through
 from pictures import COLOUR
 from support import psnr, random_image
 
+from denoisecli.io.codecs.exr import PADS_SUBSAMPLED
+
 pytestmark = pytest.mark.filterwarnings("error:.*(Checksum|Datasum) verification failed")
 
 
@@ -132,8 +134,9 @@ def test_luminance_and_chroma():
     luminance = rgb @ [0.2126, 0.7152, 0.0722]
     planes = {"Y": OpenEXR.Channel("Y", np.float16(luminance))}
     for name, colour in (("RY", rgb[..., 0]), ("BY", rgb[..., 2])):
+        plane = np.float16(colour / luminance - 1)[::2, ::2]
         planes[name] = OpenEXR.Channel(
-            name, np.resize(np.float16(colour / luminance - 1)[::2, ::2], (64, 64)), 2, 2
+            name, np.resize(plane, (64, 64)) if PADS_SUBSAMPLED else plane.copy(), 2, 2
         )
     OpenEXR.File({}, planes).write("a.exr")
     through("a.exr", "b.tif")

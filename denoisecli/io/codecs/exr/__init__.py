@@ -1,6 +1,7 @@
 """OpenEXR. Each layer of colour is a page. Depth, normals, IDs and attributes are kept as they are."""
 
 import io
+import re
 import struct
 from typing import BinaryIO
 
@@ -43,6 +44,8 @@ STRUCTURAL |= {
 }
 LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
 PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
+# Older versions take a subsampled plane from the start of an array of the full size.
+PADS_SUBSAMPLED = [int(number) for number in re.findall(r"\d+", OpenEXR.__version__)] < [3, 5, 4]
 
 
 def _decoded(content: bytes) -> list[OpenEXR.Part]:
@@ -131,13 +134,13 @@ def _new_part(page: Page, number: int, count: int) -> OpenEXR.Part:
 
 
 def _channel(like: OpenEXR.Channel, plane: Array) -> OpenEXR.Channel:
-    """The library takes a subsampled plane from the start of an array of the full size."""
-    full = np.resize(plane, (len(plane) * like.ySampling, plane.shape[1] * like.xSampling))
-    return OpenEXR.Channel(like.name, full, like.xSampling, like.ySampling, like.pLinear)
+    if PADS_SUBSAMPLED:
+        plane = np.resize(plane, (len(plane) * like.ySampling, plane.shape[1] * like.xSampling))
+    return OpenEXR.Channel(like.name, plane, like.xSampling, like.ySampling, like.pLinear)
 
 
 def _check_subsampled(parts: list[OpenEXR.Part], buffer: io.BytesIO) -> None:
-    """That habit is not documented, and another version may lack it."""
+    """How the library takes them is not documented, and has changed between versions."""
     if any(own.xSampling * own.ySampling > 1 for part in parts for own in part.channels.values()):
         for given, written in zip(parts, _decoded(buffer.getvalue()), strict=True):
             for name, channel in written.channels.items():
