@@ -1,5 +1,9 @@
 """FITS and OpenEXR, read back by astropy and by the OpenEXR library."""
 
+import re
+import struct
+from pathlib import Path
+
 import numpy as np
 import OpenEXR
 import pytest
@@ -8,8 +12,6 @@ from astropy.io import fits
 from files import RGB, median, through
 from pictures import COLOUR
 from support import psnr, random_image
-
-from denoisecli.io.codecs.exr import PADS_SUBSAMPLED
 
 pytestmark = pytest.mark.filterwarnings("error:.*(Checksum|Datasum) verification failed")
 
@@ -132,17 +134,23 @@ def test_an_exr_has_its_colour_filtered_and_the_rest_kept(compression):
 def test_luminance_and_chroma():
     rgb = (COLOUR[:64, 100:164] / 255) ** 2 + 0.01
     luminance = rgb @ [0.2126, 0.7152, 0.0722]
-    planes = {"Y": OpenEXR.Channel("Y", np.float16(luminance))}
-    for name, colour in (("RY", rgb[..., 0]), ("BY", rgb[..., 2])):
-        plane = np.float16(colour / luminance - 1)[::2, ::2]
-        planes[name] = OpenEXR.Channel(
-            name, np.resize(plane, (64, 64)) if PADS_SUBSAMPLED else plane.copy(), 2, 2
-        )
-    OpenEXR.File({}, planes).write("a.exr")
+    chromas = [np.float16(rgb[::2, ::2, index] / luminance[::2, ::2] - 1) for index in (2, 0)]
+    # The library writes no subsampled channels, so its header gets their sampling, and new scan lines.
+    full = dict.fromkeys(("BY", "RY", "Y"), np.float16(luminance))
+    OpenEXR.File({"compression": OpenEXR.NO_COMPRESSION}, full).write("a.exr")
+    head = Path("a.exr").read_bytes()[: -64 * (8 + 8 + 3 * 128)]
+    head = re.sub(rb"(?s)([RB]Y\0.{8}).{8}", lambda found: found[1] + struct.pack("<ii", 2, 2), head)
+    rows = [
+        [*(plane[y // 2] for plane in chromas if y % 2 == 0), np.float16(luminance[y])] for y in range(64)
+    ]
+    lines = [np.concatenate(row).tobytes() for row in rows]
+    chunks = [struct.pack("<ii", y, len(line)) + line for y, line in enumerate(lines)]
+    table = np.cumsum([len(head) + 8 * 64, *map(len, chunks[:-1])]).astype("<u8").tobytes()
+    Path("a.exr").write_bytes(b"".join([head, table, *chunks]))
     through("a.exr", "b.tif")
     assert psnr(rgb, tifffile.imread("b.tif"), 1) > 35
     through("a.exr", "b.exr", "mean"), through("b.exr", "c.tif"), through("b.tif", "d.tif", "mean")
-    assert sorted(parts("b.exr")[0][1]) == ["BY", "RY", "Y"]
+    assert {name: len(plane) for name, plane in parts("b.exr")[0][1].items()} == {"BY": 32, "RY": 32, "Y": 64}
     assert psnr(tifffile.imread("d.tif"), tifffile.imread("c.tif"), 1) > 35
 
 

@@ -1,7 +1,6 @@
 """OpenEXR. Each layer of colour is a page. Depth, normals, IDs and attributes are kept as they are."""
 
 import io
-import re
 import struct
 from typing import BinaryIO
 
@@ -12,7 +11,7 @@ from denoisecli.core.axes import Outline, Place
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page, store, type_limits
 from denoisecli.io.codecs.common.hush import hushed
-from denoisecli.io.codecs.exr import chroma
+from denoisecli.io.codecs.exr import chroma, subsampled
 from denoisecli.io.codecs.exr.structure import (
     account_chunks,
     channels_of,
@@ -44,8 +43,6 @@ STRUCTURAL |= {
 }
 LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
 PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
-# Older versions take a subsampled plane from the start of an array of the full size.
-PADS_SUBSAMPLED = [int(number) for number in re.findall(r"\d+", OpenEXR.__version__)] < [3, 5, 4]
 
 
 def _decoded(content: bytes) -> list[OpenEXR.Part]:
@@ -133,21 +130,24 @@ def _new_part(page: Page, number: int, count: int) -> OpenEXR.Part:
     return OpenEXR.Part(header, channels, f"page{number + 1}" if count > 1 else "")
 
 
-def _channel(like: OpenEXR.Channel, plane: Array) -> OpenEXR.Channel:
-    if PADS_SUBSAMPLED:
-        plane = np.resize(plane, (len(plane) * like.ySampling, plane.shape[1] * like.xSampling))
-    return OpenEXR.Channel(like.name, plane, like.xSampling, like.ySampling, like.pLinear)
+def _at_full_size(like: OpenEXR.Channel, plane: Array) -> OpenEXR.Channel:
+    if like.xSampling * like.ySampling > 1:
+        plane = plane.repeat(like.ySampling, axis=0).repeat(like.xSampling, axis=1)
+    return OpenEXR.Channel(like.name, plane, 1, 1, like.pLinear)
 
 
-def _check_subsampled(parts: list[OpenEXR.Part], buffer: io.BytesIO) -> None:
-    """How the library takes them is not documented, and has changed between versions."""
-    if any(own.xSampling * own.ySampling > 1 for part in parts for own in part.channels.values()):
-        for given, written in zip(parts, _decoded(buffer.getvalue()), strict=True):
-            for name, channel in written.channels.items():
-                if not given.channels[name].pixels.tobytes().startswith(channel.pixels.tobytes()):
-                    raise DenoiseError(
-                        f"OpenEXR cannot write the subsampled channel {name}; use --format tiff"
-                    )
+def _subsampled_again(source: ExrDocument, parts: list[OpenEXR.Part], written: io.BytesIO) -> io.BytesIO:
+    if all(own[1:] == (1, 1) for header in source.headers for own in channels_of(header).values()):
+        return written
+    if len(parts) > 1:
+        raise DenoiseError("subsampled channels cannot be written among several parts; use --format tiff")
+    old = source.parts[0].channels
+    planes = {
+        name: channel.pixels[:: old[name].ySampling, :: old[name].xSampling]
+        for name, channel in parts[0].channels.items()
+    }
+    [header], _ = read_headers(Content(written, borrowed=True))
+    return io.BytesIO(subsampled.encode(written.getvalue()[:8], header, planes, source.headers[0]))
 
 
 def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
@@ -174,7 +174,9 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
             header["tiles"].mode = OpenEXR.ONE_LEVEL
         if output.looks_different and header.pop("preview", None) is not None:
             output.ledger.stale("preview")
-        channels = {name: _channel(like, own[name]) for name, like in old.channels.items() if name in own}
+        channels = {
+            name: _at_full_size(like, own[name]) for name, like in old.channels.items() if name in own
+        }
         parts.append(OpenEXR.Part(header, channels, old.name()))
     return parts
 
@@ -191,7 +193,7 @@ def write(output: Output, file: BinaryIO) -> None:
         OpenEXR.File(parts, num_threads=0).write(buffer)
     except (RuntimeError, ValueError) as error:
         raise DenoiseError(f"OpenEXR cannot write it ({' '.join(str(error).split())[:200]})") from error
-    _check_subsampled(parts, buffer)
+    buffer = _subsampled_again(source, parts, buffer) if source else buffer
     file.write(buffer.getbuffer())
     if source:
         file.writelines(source.content.pieces(*source.trailer))
