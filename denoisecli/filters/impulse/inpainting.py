@@ -68,7 +68,7 @@ def fill(planes: Array, damaged: Array, few: bool) -> Array:
     trial = _from_patches(_first_guess(planes, hidden), hidden, TRIAL_THRESHOLDS)
     share = _best_share((planes - trial)[held_out], (_surface(trial, hidden) - trial)[held_out])
     patched = _from_patches(np.where(damaged, trial, planes), damaged, FINAL_THRESHOLDS)
-    return patched + share * (_surface(patched, damaged) - patched)
+    return np.asarray(patched + share * (_surface(patched, damaged) - patched))
 
 
 def _best_share(errors: Array, steps: Array) -> float:
