@@ -105,11 +105,15 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
     foreign = source is None or source.format.module != target.module
     if source and len(pages) != len(source.pages):  # frames were merged
         metadata.durations, metadata.shape = None, ()
+        if not foreign and len(without_thumbnails(source.pages)) < len(source.pages):
+            ledger.stale("thumbnail")
     if foreign:
         pages = _for_another_format(pages, metadata, target, ledger)
     if result.looks_different and metadata.exif and has_thumbnail(metadata.exif):
         metadata.exif = without_thumbnail(metadata.exif)
         ledger.stale("EXIF thumbnail")
+    if not foreign and target.pages == "alike":  # its own unlike pages go back to where they were
+        target = target._replace(pages="any")
     check_count(pages, target, bool(metadata.durations))
     converted = bool(options.depth or options.drop_alpha)
     if converted and pages.is_small:

@@ -169,3 +169,63 @@ def test_public_exr(data):
             np.testing.assert_array_equal(new[names[0]], median(np.float32(old[names[0]])))
         for name in (name for name in old if name[-1] not in "RGBY"):
             np.testing.assert_array_equal(new[name], old[name])
+
+
+def test_unlike_extensions_each_keep_their_type_and_size():
+    images = [
+        random_image((9, 11), "float32"),
+        random_image((12, 8), "float64"),
+        random_image((7, 7), "int16"),
+    ]
+    fits.HDUList([fits.PrimaryHDU(images[0]), *map(fits.ImageHDU, images[1:])]).writeto("a.fits")
+    through("a.fits", "b.fits", "median")
+    for (_, result), image in zip(verified("b.fits"), images, strict=True):
+        assert result.dtype.name == image.dtype.name
+        np.testing.assert_array_equal(result, median(image))
+
+
+def test_fits_planes_are_known_by_their_names():
+    kept = [
+        "STDEV",
+        "PIXELDQ",
+        "BADPIXMASK",
+        "BPMAP",
+        "ERRMAP",
+        "SCIERR",
+        "RMSMAP",
+        "WGT",
+        "UNC",
+        "SEGMAP",
+        "EXPOSURE",
+        "SCI_VAR",
+    ]
+    image, names = random_image((9, 9), "float32"), [*kept, "CCD1", "TERRA", "VARIABLE"]
+    fits.HDUList([fits.PrimaryHDU(), *(fits.ImageHDU(image, name=name) for name in names)]).writeto("a.fits")
+    through("a.fits", "b.fits", "median")
+    assert [header["EXTNAME"] for header, data in verified("b.fits")[1:] if (data == image).all()] == kept
+    assert "are not merged" in through("a.fits", "c.fits", "stack-mean", frames=["a.fits", "b.fits"]).message
+    fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(image, name="EXPOSURE")]).writeto("d.fits")
+    through("d.fits", "e.fits", "median")
+    np.testing.assert_array_equal(verified("e.fits")[1][1], median(image))
+
+
+def test_a_compressed_extension_inherits_the_pattern_and_keeps_its_cards():
+    mosaic = np.tile(np.int16([[4000, 3000], [3000, 8000]]), (8, 8))
+    units = [
+        fits.PrimaryHDU(header=fits.Header({"BAYERPAT": "RGGB"})),
+        fits.CompImageHDU(mosaic, fits.Header({"ZVALUE": 1.5})),
+    ]
+    fits.HDUList(units).writeto("a.fits")
+    through("a.fits", "b.fits", "mean", depth="16", data_range=65535)
+    header, result = verified("b.fits")[1]
+    assert header["ZVALUE"] == 1.5 and len(np.unique(result)) == 3 and result[0, 0] != result[1, 1]
+
+
+def test_exr_layers_are_known_by_their_last_names():
+    colour = ["Composition.Combined", "Mask_Character.Combined", "char_id.diffuse", "motionblur"]
+    data = ["Scene.Normal", "worldPos", "Pworld", "nrm", "depth.left", "object_id", "Scene.CryptoObject00"]
+    plane = random_image((9, 9), "float32")
+    OpenEXR.File({}, {f"{name}.{letter}": plane for name in colour + data for letter in "RGB"}).write("a.exr")
+    through("a.exr", "b.exr", "median")
+    [(_, planes)] = parts("b.exr")
+    assert [name for name in colour + data if (planes[f"{name}.R"] == plane).all()] == data

@@ -55,7 +55,9 @@ class ExrDocument(Document):
         super().__init__(content)
         self.headers, table = read_headers(content)
         self.layers = [
-            layer for part, header in enumerate(self.headers) for layer in colour_layers(part, header)
+            layer
+            for part, header in enumerate(self.headers)
+            for layer in colour_layers(part, header, len(self.headers) == 1)
         ]
         if not self.layers:
             raise DenoiseError("the EXR has no layer of colour")

@@ -13,11 +13,13 @@ from denoisecli.io.ledger import Ledger
 TILED, DEEP, MULTIPART = 0x200, 0x800, 0x1000
 INTEGERS = 0  # a channel's type
 LONGEST_NAME = 256
-# Layers that have channels called R, G and B, and are no colour.
+# Words in the names of layers that have channels called R, G and B, and are no colour.
 NOT_COLOUR = re.compile(
-    r"(?i)crypto|normal|depth|position|velocity|motion|vector|disparity|matte|mask|index|variance|sample"
-    r"|(^|[._ ])(n|nw|ns|ng|p|pw|pref|z|uv|st|mv|id|ids|pos)($|[._ ])|(object|material|instance)_?id"
+    r"(world|object|obj|material|mat|instance|surface|shading|motion|cam|camera|z)?"
+    r"(normal|nrm|depth|position|pos|velocity|motion|vector|disparity|matte|mask|index|variance|sample|id|n|p)s?"
+    r"|[np](w|world|ref|cam)|ng|z|uv|st|mv"
 )
+VIEWS = "left", "right"
 SPELLINGS = ("R", "G", "B"), ("r", "g", "b"), ("red", "green", "blue"), ("Y", "RY", "BY"), ("Y",)
 Header = dict[str, bytes]  # each attribute's type and value
 
@@ -72,15 +74,20 @@ def channels_of(header: Header) -> dict[str, tuple[int, int, int]]:
     return found
 
 
-def colour_layers(part: int, header: Header) -> list[Layer]:
+def _names_data(layer: str) -> bool:
+    """Only the last part says what it holds. Those before it are the artist's names, such as a scene's."""
+    last = next((part for part in layer.split(".")[::-1] if part and part not in VIEWS), "")
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", last)
+    return "crypto" in layer.lower() or any(NOT_COLOUR.fullmatch(word.lower()) for word in words)
+
+
+def colour_layers(part: int, header: Header, is_only: bool) -> list[Layer]:
     """The main one first."""
+    name_of_part = "" if is_only else value_of(header, "name").decode(errors="replace")
     left, top, right, bottom = struct.unpack("<4i", value_of(header, "dataWindow"))
     channels, layers = channels_of(header), []
     for prefix in sorted({name[: name.rfind(".") + 1] for name in channels}):
-        if (
-            NOT_COLOUR.search(f"{value_of(header, 'name').decode(errors='replace')} {prefix}")
-            or f"{prefix}X" in channels
-        ):
+        if _names_data(f"{name_of_part}.{prefix}") or f"{prefix}X" in channels:
             continue
         spelt = (tuple(prefix + letter for letter in letters) for letters in SPELLINGS)
         colours = next((names for names in spelt if all(name in channels for name in names)), ())

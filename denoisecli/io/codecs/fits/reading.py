@@ -33,11 +33,11 @@ EMPTY_PRIMARY = fits.PrimaryHDU().header.tostring().encode()
 class FitsDocument(Document):
     def __init__(self, content: Content) -> None:
         super().__init__(content)
-        self.units = list(read_units(content))
+        self.units = read_units(content)
         self.pictures = [unit for unit in self.units if unit.is_picture]
         if not self.pictures:
             self._check_length()
-            raise DenoiseError("the FITS file has no image")
+            raise DenoiseError("the FITS file has no image, or only planes of errors or quality")
         self.planes: list[tuple[Unit, int]] = []
         self.outlines = outlines = list[Outline]()
         for position, unit in enumerate(self.pictures):

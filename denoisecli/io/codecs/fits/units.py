@@ -19,8 +19,13 @@ END = b"END".ljust(CARD)
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # Extensions that say how good the picture is, and are no picture.
 NOT_SCIENCE = re.compile(
-    r"(?i)(^|[^a-z])(err(ors?)?|dq|i?var(iance)?|invvar|uncert\w*|sig(ma)?|stddev|stat|rms|noise|qual(ity)?|flags?"
-    r"|masks?|bpm|wht|weights?|con|ctx|context|samp|time|exp(map|osure)?|area|coverage|wcsdvarr|d2imarr|wave\w*)($|[^a-z])"
+    r"(?i)(^|[^a-z])((sci)?err(ors?|s)?|(pixel|group)?dq|i?var(iance)?|invvar|unc(ert\w*)?|sig(ma)?|stdd?ev|rms"
+    r"|qual(ity)?|flags?|\w*masks?|bad_?pix\w*|bpm?|wht|wgt|weights?|seg(mentation)?|ctx|context|coverage"
+    r"|wcsdvarr|d2imarr)(map|im(g|age))?($|[^a-z])"
+)
+# These are no picture either, if the file has another.
+SECONDARY = re.compile(
+    r"(?i)(^|[^a-z])(stat|std|noise|con|samp|time|exp(osure)?|area|wave\w*)(map)?($|[^a-z])"
 )
 
 
@@ -33,6 +38,7 @@ class Unit(NamedTuple):
     start: int
     data: int  # where that starts
     length: int
+    is_secondary: bool = False
 
     @property
     def stop(self) -> int:
@@ -59,8 +65,12 @@ class Unit(NamedTuple):
         is_image = self.is_compressed or (
             header.get("XTENSION", "IMAGE") == "IMAGE" and not header.get("GROUPS")
         )
-        purpose = f"{header.get('EXTNAME', '')} {header.get('HDUCLAS2', '')}"
-        return is_image and len(self.shape) >= 2 and min(self.shape) > 0 and not NOT_SCIENCE.search(purpose)
+        is_science = not (self.is_secondary or NOT_SCIENCE.search(self.purpose))
+        return is_image and len(self.shape) >= 2 and min(self.shape) > 0 and is_science
+
+    @property
+    def purpose(self) -> str:
+        return f"{self.header.get('EXTNAME', '')} {self.header.get('HDUCLAS2', '')}"
 
     @property
     def scaling(self) -> tuple[float, float]:
@@ -116,7 +126,16 @@ def cards_of(text: bytes) -> list[bytes]:
     return cards[: cards.index(END)] if END in cards else cards
 
 
-def read_units(content: Content) -> Iterator[Unit]:
+def read_units(content: Content) -> list[Unit]:
+    units = list(_units(content))
+    if pattern := not units[0].length and units[0].header.get("BAYERPAT"):
+        for unit in units[1:]:
+            unit.header.setdefault("BAYERPAT", pattern)
+    strict = [unit._replace(is_secondary=bool(SECONDARY.search(unit.purpose))) for unit in units]
+    return strict if any(unit.is_picture for unit in strict) else units
+
+
+def _units(content: Content) -> Iterator[Unit]:
     place = 0
     while not place or content[place : place + 8] == b"XTENSION":
         data = place + BLOCK

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
@@ -20,10 +21,10 @@ from denoisecli.io.document import Output
 
 HISTORY_WIDTH = 72
 
-# How the names begin of the cards that describe a compressed image's table.
-TABLE_CARDS = (
-    b"XTENSION|BITPIX|NAXIS|PCOUNT|GCOUNT|TFIELDS|TTYPE|TFORM|THEAP|"
-    b"ZIMAGE|ZBITPIX|ZNAXIS|ZTILE|ZCMPTYPE|ZNAME|ZVAL|ZQUANTIZ|ZDITHER0|ZSCALE |ZZERO "
+# The cards that describe a compressed image's table.
+TABLE_CARD = re.compile(
+    rb"(XTENSION|Z?BITPIX|Z?NAXIS|PCOUNT|GCOUNT|TFIELDS|TTYPE|TFORM|THEAP"
+    rb"|ZIMAGE|ZTILE|ZCMPTYPE|ZNAME|ZVAL|ZQUANTIZ|ZDITHER0|ZSCALE|ZZERO)\d*( |=|$)"
 )
 
 
@@ -139,7 +140,7 @@ def _write_picture(
     buffer = io.BytesIO()
     fits.HDUList([fits.PrimaryHDU(), new]).writeto(buffer)
     content = Content(buffer)
-    written = list(read_units(content))[1]
+    written = read_units(content)[1]
     coding = cards_of(content[written.start : written.data])
     _write_unit(
         _compressed_cards(coding, cards_of(source.content[unit.start : unit.data]), changes),
@@ -151,12 +152,11 @@ def _write_picture(
 
 def _compressed_cards(coding: list[bytes], old: list[bytes], changes: dict[str, bytes | None]) -> list[bytes]:
     """The new table's own cards, and then all the old ones that are not about the old table."""
-    table = tuple(TABLE_CARDS.split(b"|"))
     rest = _with_cards(
-        [card for card in old if not card.startswith(table)],
-        {k: v for k, v in changes.items() if not k.encode().startswith(table)},
+        [card for card in old if not TABLE_CARD.match(card)],
+        {k: v for k, v in changes.items() if not TABLE_CARD.match(k.encode())},
     )
-    return [card for card in coding if card.startswith(table)] + rest
+    return [card for card in coding if TABLE_CARD.match(card)] + rest
 
 
 def write(output: Output, file: BinaryIO) -> None:
@@ -165,6 +165,9 @@ def write(output: Output, file: BinaryIO) -> None:
         _write_new(output, file)
         return
     owners = [source.planes[outline.origin][0].start for outline in output.pages.outlines]
+    is_merged = len(owners) < len(source.planes) or output.pages.outlines[0].file
+    if is_merged and any(unit.length and not unit.is_picture for unit in source.units):
+        output.ledger.note("its other extensions, such as errors, are the first file's, and are not merged")
     by_unit = groupby(zip(owners, output.pages, strict=True), lambda pair: pair[0])
     with warnings.catch_warnings(action="ignore"):
         for unit in source.units:
