@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from denoisecli.batch.discover import Found, SetAside, Source, discover, is_one_file
@@ -24,6 +24,11 @@ def stem(relative: str) -> str:
     return os.path.splitext(relative)[0] if format_of_name(relative) else relative
 
 
+def _stands_in(test: Source, source: Source) -> bool:
+    result, original = format_of_name(test.relative), format_of_name(source.relative)
+    return bool(result and original and result.name in original.stand_ins)
+
+
 class _Partners:
     def __init__(self, argument: str, avoid: Sequence[str | None]) -> None:
         self.argument = argument
@@ -38,11 +43,15 @@ class _Partners:
             if source.optional:  # IMG_1.HEIC may have been written as IMG_1.HEIC.jpg
                 self._by_stem[source.relative].append(source)
 
-    def find(self, test: Source) -> Source:
+    def find(self, test: Source, names: Container[str] = ()) -> Source:
+        """`names` are those of all the test images."""
         if is_one_file(self.argument):
             return self.sources[0]
         candidates = self._by_stem.get(stem(test.relative), [])
         candidates = [source for source in candidates if source.relative == test.relative] or candidates
+        if all(source.optional or source.relative in names for source in candidates):
+            # IMG_1.tif is what became of IMG_1.DNG, if IMG_1.JPG has a result of its own name.
+            candidates = [source for source in candidates if _stands_in(test, source)] or candidates
         candidates = [source for source in candidates if not source.optional] or candidates
         if not candidates:
             raise DenoiseError(f"has no partner in {self.argument}")
@@ -69,11 +78,12 @@ def pair_up(
     for argument in tests:
         found, used = discover([argument], avoid), set[Source]()
         usual = {stem(test.relative) for test in found.sources if not test.optional}
+        names = {test.relative for test in found.sources}
         for test in found.sources:
             try:
                 if test.problem:
                     raise DenoiseError(test.problem)
-                partner = references.find(test)
+                partner = references.find(test, names)
                 if test.optional and not partner.optional and stem(test.relative) in usual:
                     raise DenoiseError("is a second version of one picture")
                 used.add(partner)
@@ -81,7 +91,7 @@ def pair_up(
                     Pairing(
                         partner.path,
                         test,
-                        noisy_images.find(test).path if noisy_images else None,
+                        noisy_images.find(test, names).path if noisy_images else None,
                         is_one_file(reference),
                     )
                 )

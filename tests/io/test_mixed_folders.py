@@ -123,3 +123,9 @@ def test_a_library_adds_no_lines_of_its_own(run):
     Path("a.exr").write_bytes(Path("a.exr").read_bytes()[:-200] + bytes(200))
     result = run("estimate", "a.exr", "--csv", "-", code=2)
     assert len(result.out.splitlines()) == 1 and len(result.err.splitlines()) == 2
+
+
+def test_a_raw_file_and_its_jpeg_each_find_their_own_result(run, photos):
+    (photos / "a.dng").write_bytes(dng(np.uint16(random_image((64, 64))) * 4 + 256))
+    run("filter", photos, "-o", "out", "-f", "none")
+    assert "4 scored" in run("evaluate", photos, "out", "-m", "mse", "--require", "mse<=0").err
