@@ -40,7 +40,7 @@ LAYERS = {
     """,
 }
 # Formats that are built on another: AVIF is a HEIF, and a raw file is a TIFF.
-BORROWINGS = {("avif", "heif"), ("raw", "tiff")}
+BORROWINGS = {("jxl", "jpeg"), ("avif", "heif"), ("raw", "tiff")}
 
 
 def imports():

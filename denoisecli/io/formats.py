@@ -107,12 +107,19 @@ _LIST = (
     _only_read("dds", ".dds", rb"DDS "),
     _only_read("sgi", ".sgi .rgb .rgba .bw", rb"\x01\xda[\x00\x01][\x01\x02]"),
     _only_read("sun", ".ras", rb"\x59\xa6\x6a\x95"),
-    _only_read("pfm", ".pfm", rb"Pf\s"),
+    _only_read("pfm", ".pfm", rb"P[fF]\s"),
+    _only_read("icns", ".icns", rb"icns"),
+    _only_read("msp", ".msp", rb"DanM|LinS"),
+    _only_read("blp", ".blp", rb"BLP[12]"),
+    _only_read("dcx", ".dcx", rb"\xb1\x68\xde\x3a"),
     _only_read("xpm", ".xpm", rb"/\* XPM"),
     _only_read("xbm", ".xbm", rb"\s*#define", by_name=True),
     _only_read("tga", ".tga", rb".[\x00\x01][\x01\x02\x03\x09\x0a\x0b]", by_name=True),
     _only_read("pcx", ".pcx", rb"\x0a[\x00\x02\x03\5]", by_name=True),
     _only_read("ico", ".ico", rb"\x00\x00\x01\x00", by_name=True),
+    _only_read("cur", ".cur", rb"\x00\x00\x02\x00", by_name=True),
+    _only_read("dib", ".dib", rb"[\x0c(48@l|]\x00\x00\x00", by_name=True),
+    _only_read("im", ".im", rb"Image type:", by_name=True),
 )
 # fmt: on
 FORMATS = {entry.name: entry for entry in _LIST}

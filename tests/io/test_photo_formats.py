@@ -1,5 +1,6 @@
 """HEIF, AVIF, JPEG XL, camera raw, and the stills that only imageio reads."""
 
+import struct
 from pathlib import Path
 
 import imagecodecs
@@ -14,7 +15,7 @@ from pictures import COLOUR
 from PIL import Image, ImageCms, ImageOps
 from support import pixels, psnr, random_image
 
-from denoisecli import denoise
+from denoisecli import DenoiseError, denoise
 from denoisecli.io.reading import open_image
 
 DECODERS = {".avif": imagecodecs.avif_decode, ".jxl": imagecodecs.jpegxl_decode}
@@ -172,3 +173,51 @@ def test_deep_jpeg_2000_is_not_cut():
     Path("a.jp2").write_bytes(imagecodecs.jpeg2k_encode(image, reversible=True))
     through("a.jp2", "b.tif")
     np.testing.assert_array_equal(tifffile.imread("b.tif"), image)
+
+
+def test_shallow_jpeg_2000_and_its_metadata():
+    image = random_image((16, 16, 3)) // 16
+    about = bytes.fromhex("be7acfcb97a942e89c71999491e3afac") + XMP
+    coded = imagecodecs.jpeg2k_encode(image, reversible=True, bitspersample=4, codecformat="jp2")
+    Path("a.jp2").write_bytes(coded + (len(about) + 8).to_bytes(4) + b"uuid" + about)
+    through("a.jp2", "b.png")
+    np.testing.assert_array_equal(pixels("b.png"), image * 17)
+    assert XMP in Path("b.png").read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["DIB", "IM"])
+def test_stills_that_are_known_by_name(kind):
+    Image.fromarray(RGB).save(name := f"a.{kind.lower()}")
+    through(name, "b.png")
+    np.testing.assert_array_equal(pixels("b.png"), RGB)
+
+
+def test_what_pillow_would_cut_or_skip_is_named():
+    deep = imagecodecs.png_encode(random_image((16, 16, 3), "uint16"))
+    Path("a.ico").write_bytes(struct.pack("<3H4B2H2I", 0, 1, 1, 16, 16, 0, 0, 1, 48, len(deep), 22) + deep)
+    Image.fromarray(np.dstack([RGB, RGB[..., 0]])).save("plain.dds")
+    dds = Path("plain.dds").read_bytes()
+    Path("a.dds").write_bytes(
+        dds[:92] + struct.pack("<4I", 1023, 1023 << 10, 1023 << 20, 3 << 30) + dds[108:]
+    )
+    for name in ("a.ico", "a.dds"):
+        with pytest.raises(DenoiseError, match="over 8 bits"):
+            through(name, "b.tif")
+    assert not through("plain.dds", "b.tif").message
+    Path("cube.dds").write_bytes(dds[:112] + struct.pack("<I", 0xFE00) + dds[116:] + 5 * dds[128:])
+    assert "other faces" in through("cube.dds", "b.tif").message
+    Path("a.qoi").write_bytes(encoded("QOI") + b"a note")
+    assert "after the picture" in through("a.qoi", "b.tif").message
+
+
+def test_the_comment_of_a_jpeg_within_a_jpeg_xl_is_named():
+    for comment in ("", "By Alice"):
+        Image.fromarray(RGB).save("a.jpg", comment=comment)
+        Path("a.jxl").write_bytes(imagecodecs.jpegxl_encode_jpeg(Path("a.jpg").read_bytes()))
+        assert ("JPEG that it was made from" in through("a.jxl", "b.jxl", "median").message) == bool(comment)
+
+
+def test_the_data_range_of_a_raw_file_is_the_sensors():
+    Path("a.dng").write_bytes(dng(np.uint16(random_image((64, 64))) * 4 + 256))
+    through("a.dng", "b.png", depth="8", data_range=4095)
+    np.testing.assert_allclose(pixels("b.png"), develop("a.dng") / 257, atol=0.5)

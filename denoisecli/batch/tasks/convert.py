@@ -1,5 +1,6 @@
 """The task of `filter` and `add-noise`: read, change the pixels, write."""
 
+import math
 import os
 import stat
 import time
@@ -13,6 +14,7 @@ from denoisecli.batch.tasks.frames import open_frames
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.axes import declared_axes
 from denoisecli.core.errors import DenoiseError, explain
+from denoisecli.core.masks import storable
 from denoisecli.core.pages import Pages
 from denoisecli.core.records import Filtering
 from denoisecli.core.spec import parse_spec
@@ -125,23 +127,28 @@ def _produce(
     check_fits(first, kind, recipe.options)  # before the work, not after it
     if len(pages) == 1 and not pages.in_bands(0) and first.valid is not None and not first.valid.any():
         notes.append("it has no valid pixel: all are transparent, NaN or the no-data value")
+    nodata = recipe.reading.nodata
+    if nodata is not None and math.isfinite(nodata) and storable(nodata, first.pixels) is None:
+        notes.append(f"--nodata {nodata:g} marks nothing, since {first.pixels.dtype} cannot hold it")
     filtering = _start(recipe, pages, target.source, copy, worker, notes)
     results = filtering.pages.held() if filtering.pages.is_small else filtering.pages
     different = results.is_small and looks_different(first, results[0], image)
-    results = image.developed(results) if is_stored else results
+    options = recipe.options
+    if is_stored and (developed := image.developed(results)) is not results:
+        results, options = developed, options._replace(data_range=None)  # that range was the sensor's
     shown = None
     if recipe.with_pictures and (filtering.changed or not results.is_small):
         from denoisecli.batch.tasks.pictures import before_and_after
 
         shown = before_and_after(
-            image, image.developed(pages) if is_stored else pages, results, recipe.options.data_range
+            image, image.developed(pages) if is_stored else pages, results, options.data_range
         )
     filtering = filtering._replace(pages=results)
     del pages, first  # the encoder can use their memory
     result = Result(results, image, lambda: filtering.changed, filtering.spec, different)
     located = worker.locate(outcome.output)
     destination = Destination(located, kind, _mode_of(worker.locate(image.path)), target.stamp is not None)
-    notes += write_image(result, destination, recipe.options)
+    notes += write_image(result, destination, options)
     if kind is image.format:
         notes += copy_companions(image, worker.locate(image.path), located)
     return outcome._replace(

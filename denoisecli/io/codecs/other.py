@@ -1,10 +1,11 @@
 """Still pictures that are only read, through imageio's Pillow plugin: TGA, JPEG 2000, PCX and the like."""
 
 import io
+import re
 import struct
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
@@ -17,7 +18,9 @@ from denoisecli.io.document import Document
 from denoisecli.io.exif import PREFIX, orientation_and_dpi
 from denoisecli.io.ledger import legible
 
-PILLOW_NAMES = "JPEG2000", "PSD", "QOI", "DDS", "SGI", "SUN", "PPM", "XPM", "XBM", "ICO", "PCX", "TGA"
+PILLOW_NAMES = "JPEG2000", "PSD", "QOI", "DDS", "SGI", "SUN", "PPM", "XPM", "XBM", "ICNS", "MSP", "BLP", "DCX"
+# These have little or no signature, and may begin like any of the others.
+BY_EXTENSION = "TGA", "ICO", "CUR", "PCX", "DIB", "IM"
 # Of what Pillow reports, these say only how the pixels are coded.
 CODING = {
     "compression",
@@ -33,6 +36,9 @@ CODING = {
 }
 JP2_BOXES = (b"jP  ", b"ftyp", b"jp2h", b"jp2c", b"rreq", b"free")
 TGA_FOOTER = b"TRUEVISION-XFILE.\0"
+QOI_END = bytes(7) + b"\1"
+DEEP_PNG = rb"(?s)IHDR.{8}\x10"
+JP2_EXIF, JP2_XMP = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 CODESTREAM = b"\xff\x4f\xff\x51"
 PIXELS_IN_A_BYTE = 20_000
 
@@ -40,10 +46,12 @@ PIXELS_IN_A_BYTE = 20_000
 class OtherDocument(Document):
     def __init__(self, content: Content) -> None:
         super().__init__(content)
-        # A TGA has no signature, and may begin like any of the others.
-        names = ["TGA"] * content.name.lower().endswith(".tga") + list(PILLOW_NAMES)
-        with unlimited():
-            image = Image.open(io.BytesIO(content[:]), formats=names)
+        names = [name for name in BY_EXTENSION if content.name.upper().endswith(f".{name}")]
+        try:
+            with unlimited():
+                image = Image.open(io.BytesIO(content[:]), formats=[*names, *PILLOW_NAMES])
+        except UnidentifiedImageError:
+            raise DenoiseError("its header is damaged, or of a kind that is not supported") from None
         self._name = str(image.format)
         info, self._mode, self._is_keyed = image.info, image.mode, "transparency" in image.info
         self.outlines = [Outline(image.height, image.width, len(image.getbands()))]
@@ -61,14 +69,35 @@ class OtherDocument(Document):
         if content[-len(TGA_FOOTER) :] == TGA_FOOTER and any(content[-26:-18]):
             self.ledger.kept("extension area")
         self._bits, self._is_signed = self._read_jp2() if self._name == "JPEG2000" else (8, False)
-        if str(getattr(image, "pixel_format", "")).startswith("BC6"):
-            raise DenoiseError("DDS of floats is not supported: Pillow would cut it to 8 bits")
+        if self._name != "PSD" and getattr(image, "n_frames", 1) > 1:
+            self.ledger.kept("its other pictures")
+        if self._name == "QOI" and content[-len(QOI_END) :] != QOI_END:
+            self.ledger.kept("data after the picture")
+        is_deep = self._name in ("ICO", "CUR", "ICNS") and re.search(DEEP_PNG, content[:])
+        if is_deep or (self._name == "DDS" and self._read_dds(str(getattr(image, "pixel_format", "")))):
+            raise DenoiseError(f"{self._name} of over 8 bits is not supported: Pillow would cut it to 8")
+
+    def _read_dds(self, coding: str) -> bool:
+        """Is it deeper than 8 bits?"""
+        levels, *masks, more_surfaces = struct.unpack_from("<I60x4I4xI", self.content[:128], 28)
+        in_array = self.content[84:88] == b"DX10" and int.from_bytes(self.content[140:144], "little") > 1
+        if more_surfaces or in_array:
+            self.ledger.kept("its other faces or layers")
+        if levels > 1:
+            self.ledger.kept("its smaller levels (mipmaps)")
+        return coding.startswith("BC6") or (not coding and max(mask.bit_count() for mask in masks) > 8)
 
     def _read_jp2(self) -> tuple[int, bool]:
         content, start = self.content, 0
         for box in () if content[:4] == CODESTREAM else boxes(content):
             start = box.body if box.name == b"jp2c" else start
-            if box.name not in JP2_BOXES:
+            body = box.read(content) if box.name == b"uuid" else b""
+            if body.startswith(JP2_EXIF):
+                self.metadata.exif = body[16:].removeprefix(PREFIX)
+                self.metadata.orientation = orientation_and_dpi(self.metadata.exif)[0]
+            elif body.startswith(JP2_XMP):
+                self.metadata.xmp = body[16:]
+            elif box.name not in JP2_BOXES:
                 self.ledger.kept(f"box {legible(box.name)}")
             for inner in boxes(content, box.body, box.stop) if box.name == b"jp2h" else ():
                 if inner.name == b"colr" and (body := inner.read(content))[0] > 1:
@@ -83,7 +112,8 @@ class OtherDocument(Document):
     def page(self, index: int) -> Page:
         if self.outlines[0].pixels > PIXELS_IN_A_BYTE * len(self.content) + 10**7:
             raise DenoiseError(f"the {self._name} is too short for the size that it claims")
-        if self._bits > 8 or self._is_signed:  # Pillow cuts colour to 8 bits
+        shallow = self._bits < 8 and not self._mode.startswith("P")
+        if self._bits > 8 or shallow or self._is_signed:  # Pillow shifts them to 8 bits
             import imagecodecs
 
             array = imagecodecs.jpeg2k_decode(self.content[:], numthreads=1)

@@ -1,5 +1,6 @@
 """JPEG XL. A lossy file stays lossy; anything else is written losslessly unless a quality is asked for."""
 
+import io
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -40,7 +41,8 @@ class JxlDocument(Document):
         )
         if colour.icc and colour.icc[16:20] == b"CMYK":
             raise DenoiseError("CMYK is not supported in this format")
-        self.is_lossy = not info.original_profile or any(box.name == b"jbrd" for box in top)
+        self._was_jpeg = any(box.name == b"jbrd" for box in top)
+        self.is_lossy = not info.original_profile or self._was_jpeg
         self.others = [box for box in top if box.name not in CODING and self._account(box)]
         self.metadata.dpi = orientation_and_dpi(self.metadata.exif)[1]
         if info.extras > bool(info.alpha_bits):
@@ -64,7 +66,21 @@ class JxlDocument(Document):
             return True
         return False
 
+    def _account_jpeg(self) -> None:
+        """The JPEG's other segments, such as IPTC, lie packed among what would rebuild it."""
+        from denoisecli.io.codecs import jpeg
+
+        try:
+            original = imagecodecs.jpegxl_decode_jpeg(self.content[: self._end], numthreads=1)
+            names = list(jpeg.describe(Content(io.BytesIO(original))).ledger.own)
+        except (RuntimeError, ValueError):
+            names = ["unreadable segments"]
+        for name in names:
+            self.ledger.lost(f"{name} of the JPEG that it was made from")
+
     def page(self, index: int) -> Page:
+        if self._was_jpeg:
+            self._account_jpeg()
         array = library.decode(self.content[: self._end], self.info, self.colour)
         narrow = array.dtype.kind == "u" and self.info.bits < 8 * array.itemsize
         page = Page.from_array(array, peak=2**self.info.bits - 1 if narrow else None)
