@@ -42,9 +42,14 @@ def denoise(
     chain = parse_spec(spec, FILTERS)
     stack = any(step.method.stack for step in chain)
     pages, layout = split(array, channel_axis, stack, nodata)
+    if layout.channel_axis not in (None, -1) and pages[0].alpha is not None:
+        warn_user("the last channel is taken for alpha; with channel_axis=None, each is a grey picture")
     runner = Runner(FILTERS, _tiler(jobs), _load_file, _checked_range(data_range))
     result = (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
-    return result.copy() if np.may_share_memory(result, pages[0].pixels) else result
+    result = result.copy() if np.may_share_memory(result, pages[0].pixels) else result
+    if isinstance(array, np.ma.MaskedArray) and not stack:
+        return np.ma.MaskedArray(result, array.mask.copy(), fill_value=array.fill_value)
+    return result
 
 
 def add_noise(

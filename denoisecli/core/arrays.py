@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ class Layout(NamedTuple):
         planes = [np.atleast_3d(page.to_array()) for page in pages]
         array = (np.stack(planes) if len(planes) > 1 else planes[0][None]).astype(self.dtype, copy=False)
         array = array.reshape(self.leading + array.shape[1:])
-        return array[..., 0] if self.channel_axis is None else np.moveaxis(array, -1, self.channel_axis)
+        if self.channel_axis is None:
+            return array[..., 0]
+        return np.moveaxis(array, -1, max(self.channel_axis, -array.ndim))  # merging takes an axis away
 
 
 def split(
@@ -45,10 +48,20 @@ def split(
     axis = guess_channel_axis(array.shape, stack) if isinstance(channel_axis, str) else channel_axis
     if axis is not None and (array.ndim < 3 or not -array.ndim <= axis < array.ndim):
         raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
-    moved = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+
+    def channels_last(own: Array) -> Array:
+        return own[..., None] if axis is None else np.moveaxis(own, axis, -1)
+
+    moved = channels_last(array)
     layout = Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
-    pages = [masked(page_of(plane), nodata) for plane in moved.reshape(-1, *moved.shape[-3:])]
-    return Pages.of(pages, places(layout.leading)), layout
+    pages = [page_of(plane) for plane in moved.reshape(-1, *moved.shape[-3:])]
+    if isinstance(given, np.ma.MaskedArray):
+        shown = channels_last(~np.ma.getmaskarray(given)).reshape(-1, *moved.shape[-3:])
+        pages = [
+            replace(page, valid=own[..., : page.pixels.shape[2]])
+            for page, own in zip(pages, shown, strict=True)
+        ]
+    return Pages.of([masked(page, nodata) for page in pages], places(layout.leading)), layout
 
 
 def page_of(array: Array) -> Page:

@@ -37,6 +37,7 @@ class Page:
     # False where a sample is no part of the picture: height × width × 1 or channels. None if all are.
     valid: Array | None = None
     nodata: float | None = None  # the value that marks such samples, and that no other may take
+    other_marks: tuple[float, ...] = ()  # the user's, where the file declares one too
     premultiplied: bool = False  # the colours are multiplied by alpha
     mosaic: bool = False  # the file says that this is a sensor's 2×2 pattern of colours
 

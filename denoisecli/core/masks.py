@@ -25,6 +25,8 @@ def storable(value: float | None, pixels: Array) -> float | None:
             return math.copysign(limits.high, value)
         return float(pixels.dtype.type(value)) if abs(value) <= limits.high else None
     info = np.iinfo(pixels.dtype)
+    if value == float(info.max):  # the top of a 64-bit type rounds up in a float
+        return int(info.max)
     return int(value) if value == int(value) and info.min <= value <= info.max else None
 
 
@@ -44,7 +46,7 @@ def masked(page: Page, nodata: float | None = None) -> Page:
         valid = valid & mask
     if valid is not None and valid.shape[2] > 1 and (valid == valid[..., :1]).all():
         valid = valid[..., :1].copy()
-    return replace(page, valid=valid, nodata=marks[0] if marks else None)
+    return replace(page, valid=valid, nodata=marks[0] if marks else None, other_marks=tuple(marks[1:]))
 
 
 def filled(pixels: Array, valid: Array | None, margin: int | None = None) -> Array:
@@ -94,7 +96,8 @@ def restored(page: Page, result: Array) -> Page:
     if page.premultiplied and page.alpha is not None:
         _keep_within_alpha(page, page.alpha, result)
     if page.nodata is not None:
-        _avoid(page, result.dtype.type(page.nodata), result)
+        for mark in (*page.other_marks, page.nodata):
+            _avoid(page, result.dtype.type(mark), result)
     if page.valid is not None:
         np.copyto(result, page.pixels, where=~page.valid)
     return page.with_pixels(result)

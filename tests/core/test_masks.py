@@ -106,3 +106,30 @@ def test_noise_spares_what_is_no_picture():
     image[~VALID] = 0
     noisy = add_noise(image, "salt-pepper:amount=0.5", nodata=0)
     assert not noisy[~VALID].any() and noisy[VALID].all() and (noisy[VALID] == 255).mean() > 0.2
+
+
+@pytest.mark.parametrize("dtype, nodata", [("uint64", 2**64 - 1), ("int64", 2**63 - 1), ("int64", 1 - 2**63)])
+def test_no_data_that_a_float_cannot_hold(dtype, nodata):
+    array = np.full(VALID.shape, 100, dtype)
+    array[~VALID] = nodata
+    tifffile.imwrite("a.tif", array, extratags=[(42113, "s", 0, str(nodata), True)])
+    through("a.tif", "b.tif", "mean")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), array)
+
+
+def test_neither_of_two_no_data_values_is_produced():
+    array = np.int16(99 + 2 * ((X + Y) % 2))
+    tifffile.imwrite("a.tif", array, extratags=[(42113, "s", 0, "-32768", True)])
+    through("a.tif", "b.tif", "mean", nodata=100)
+    assert (tifffile.imread("b.tif") != 100).all()
+
+
+def test_no_data_that_the_type_cannot_hold_gets_a_warning():
+    np.save("a.npy", CLEAN)
+    assert "marks nothing" in through("a.npy", "b.npy", "mean", nodata=-9999).message
+
+
+def test_a_masked_array_keeps_its_mask():
+    result = denoise(np.ma.masked_equal(np.where(VALID, 100.0, -9999), -9999), "mean")
+    np.testing.assert_array_equal(result.mask, ~VALID)
+    np.testing.assert_allclose(result.compressed(), 100)

@@ -100,3 +100,10 @@ def test_wide_integers_without_a_range_get_a_warning():
     with pytest.warns(DenoiseWarning, match="data_range"):
         evaluate(image, image + 1, "psnr")
     assert evaluate(image, image + 1, "psnr", data_range=255)["psnr"] == pytest.approx(48.1308, abs=1e-4)
+
+
+def test_channels_first():
+    frames = random_image((3, 5, 8, 9))
+    np.testing.assert_array_equal(denoise(frames, "stack-median", channel_axis=0), np.median(frames, axis=1))
+    with pytest.warns(DenoiseWarning, match="taken for alpha"):
+        denoise(frames[:2, 0], "median", channel_axis=0)

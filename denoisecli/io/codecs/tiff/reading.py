@@ -69,6 +69,7 @@ class TiffDocument(Document):
         if not self._seen:
             self._read_first(entries)
         self._seen.add(offset)
+        self._enter_spare_values(offset, entries)
         page = self._parsed(offset)
         storage = Storage.of(page)
         directory = Directory(offset, self._storages.setdefault(storage, storage), int(page.subfiletype))
@@ -93,6 +94,15 @@ class TiffDocument(Document):
         if any(child.storage[:2] >= storage[:2] and not child.is_mask for child in directory.children):
             raise DenoiseError("the TIFF keeps full-size pictures in sub-IFDs, as camera raw files do")
         return directory
+
+    def _enter_spare_values(self, offset: int, entries: list[Entry]) -> None:
+        """tifffile puts a copy of a stack's values behind each directory, and points at the first copy."""
+        start = link_of(self.content, offset, self.dialect)[0] + self.dialect.pointer.size
+        for entry in (entry for entry in entries if entry.origin):
+            stop = start + len(entry.data)
+            if entry.origin < start and self.content[start:stop] == entry.data:
+                self.ledger.rebuilt((start, stop))
+            start = stop + stop % 2
 
     def _read_first(self, entries: list[Entry]) -> None:
         if vendor := next((VENDOR_TAGS[entry.code] for entry in entries if entry.code in VENDOR_TAGS), None):
@@ -245,7 +255,10 @@ class TiffDocument(Document):
         """The value, and what a sparse file's missing tiles hold. tifffile takes the lowest float for 0."""
         nodata, sample = None, np.zeros(1, chunks.storage.dtype)
         with suppress(ValueError, TypeError):
-            nodata = float(str(chunks.page.tags.valueof(tags.NO_DATA, "")).replace(",", ".") or self._no_data)
+            text = str(chunks.page.tags.valueof(tags.NO_DATA, "")).replace(",", ".") or self._no_data
+            nodata = float(text)
+            if abs(nodata) > 2**53 and sample.dtype.kind in "iu":  # a float would round it
+                nodata = int(text)
         if nodata is None or sample.dtype == bool:
             return None, 0
         return nodata, nodata if sample.dtype.kind == "f" and np.isnan(nodata) else storable(
