@@ -57,6 +57,7 @@ def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
         raise DenoiseError(f"{merging[0]} merges several frames of one scene, and needs --stack")
     if stack and len(merging) != 1:
         names = ", ".join(method.name for method in FILTERS if method.stack)
-        example = "" if merging else f"; try -f merge+{spec}"
+        better = f"{spec}+stack-median" if spec == "align" else f"merge+{spec}"
+        example = "" if merging else f"; try -f {better}"
         raise DenoiseError(f"--stack needs one filter that merges frames: {names}{example}")
     return convert_files(spec, stack=stack, other_inputs=files_named(chain), **settings)

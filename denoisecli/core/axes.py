@@ -96,6 +96,17 @@ def scenes(outlines: Sequence[Outline]) -> list[list[int]]:
     return apart if any(len(group) > 1 for group in apart) else grouped(False)
 
 
+def with_channels_together(outlines: Sequence[Outline], found: list[list[int]]) -> list[list[list[int]]]:
+    """Groups the scenes that are the grey channels of one."""
+
+    def key(number: int, first: Outline) -> Hashable:
+        is_channel = first.place.channel is not None and first.channels == 1
+        return (first.place._replace(channel=0), first[:2], len(found[number])) if is_channel else number
+
+    groups = _groups([outlines[scene[0]] for scene in found], key)
+    return [[found[number] for number in group] for group in groups]
+
+
 def spread(count: int, most: int) -> list[int]:
     """At most so many indices, each in the middle of an equal share."""
     taken = max(min(count, most), 1)

@@ -16,7 +16,14 @@ from denoisecli.core.sampling import digest, sample_of
 from denoisecli.core.scales import Scales
 from denoisecli.core.spec import Step
 from denoisecli.core.spool import put_aside
-from denoisecli.core.stacking import MOST_HELD, matching, merge_frames, work_across
+from denoisecli.core.stacking import (
+    MOST_HELD,
+    as_channels,
+    channels_apart,
+    matching,
+    merge_frames,
+    work_across,
+)
 from denoisecli.core.tiles import Focus, Tiler, widened
 
 # A page in bands is still read whole for an estimate up to this size. Beyond, some of its rows serve.
@@ -109,11 +116,15 @@ class Runner(NamedTuple):
 
     def _merged(self, pages: Pages, step: Step[Filter], record: Record) -> Pages:
         scenes, scales = axes.scenes(pages.outlines), Scales(pages, self.data_range)
-        if min(map(len, scenes)) < 2:
-            apart = " (channels and positions are kept apart)" * (len(scenes) > 1)
+        lone = [pages.outlines[scene[0]].file for scene in scenes if len(scene) == 1]
+        if len(lone) == len(scenes) or set(lone) - {pages.outlines[0].file}:
+            apart = " (channels and positions are kept apart, but not in a copy as .npy)" * (len(scenes) > 1)
             raise DenoiseError(f"{step.method.name} needs at least 2 frames of one scene, and got 1{apart}")
 
         def merged(frames: Pages, step: Step[Filter]) -> Page:
+            if len(frames) == 1:
+                self.warn(f"{frames.outlines[0].name} has no other frame of its scene, and is not merged")
+                return frames[0]
             setting = self.setting(scales, frames[0])
             if not step.method.across:
                 page, values = merge_frames(frames, step, setting)
@@ -134,14 +145,16 @@ class Runner(NamedTuple):
         axis, scales = step.values.get("along"), Scales(pages, self.data_range)
 
         def results() -> Iterator[tuple[int, Page]]:
-            groups = axes.lines(pages.outlines, axis) if axis else axes.scenes(pages.outlines)
-            grouped = {index for group in groups for index in group}
+            if axis:
+                groups = [[line] for line in axes.lines(pages.outlines, axis)]
+            else:  # frames are moved, and so must be all their channels alike
+                groups = axes.with_channels_together(pages.outlines, axes.scenes(pages.outlines))
+            grouped = {index for group in groups for line in group for index in line}
             yield from ((index, pages[index]) for index in range(len(pages)) if index not in grouped)
             done = 0
             for group in groups:
-                for index, page in zip(
-                    group, self._line(pages.select(group), step, record, scales, may_drop), strict=True
-                ):
+                line = self._line(as_channels(pages, group), step, record, scales, may_drop)
+                for index, page in channels_apart(pages, group, line):
                     if page or not may_drop:
                         yield index, page or pages[index]
                     if self.tiler.progress:
@@ -161,7 +174,7 @@ class Runner(NamedTuple):
             fate = "left out" if may_drop else "left as it is"
             results = work_across(line, step, setting, self._setting_aside(line, fate))
         if isinstance(results, str):
-            inner = quiet.start(line, self.binder.parse(results))
+            inner = quiet.start(line if len(line) > 1 else Pages.of([line[0]]), self.binder.parse(results))
             yield from inner.pages
             record.specs.add(inner.spec)
             record.changed |= inner.changed

@@ -32,6 +32,31 @@ def matching(frames: Pages) -> Iterator[tuple[int, Page]]:
         yield index, frame
 
 
+def as_channels(pages: Pages, lines: Sequence[Sequence[int]]) -> Pages:
+    """Each line of grey pages as one channel of the frames."""
+    first = pages.select(lines[0])
+
+    def frame(number: int) -> Page:
+        planes = [page for _, page in matching(pages.select([line[number] for line in lines]))]
+        valid = np.dstack([np.ones(p.pixels.shape, bool) if p.valid is None else p.valid for p in planes])
+        pixels = np.dstack([plane.pixels for plane in planes])
+        return replace(planes[0], pixels=pixels, model="channels", valid=None if valid.all() else valid)
+
+    return Pages([o._replace(channels=len(lines)) for o in first.outlines], frame) if lines[1:] else first
+
+
+def channels_apart(
+    pages: Pages, lines: Sequence[Sequence[int]], frames: Iterable[Page | None]
+) -> Iterator[tuple[int, Page | None]]:
+    """Undoes `as_channels`: each page with its index."""
+    for indices, frame in zip(zip(*lines, strict=True), frames, strict=True):
+        for channel, index in enumerate(indices):
+            if frame and len(lines) > 1:
+                yield index, pages[index].with_pixels(frame.pixels[..., channel, None].copy())
+            else:
+                yield index, frame
+
+
 def merge_frames(frames: Pages, step: Step[Filter], setting: Setting) -> tuple[Page, Values]:
     """By a filter that is given each channel's frames as one array."""
     method, outline = step.method, frames.outlines[0]

@@ -26,6 +26,7 @@ def line_up(
     for image, role in zip(images[1:], ROLES, strict=False):
         if len(image) != len(reference):
             raise DenoiseError(f"{role} has {len(image)} page(s) and the reference has {len(reference)}")
+    images[1:] = [_in_order_of(images[0], image) for image in images[1:]]
     images = [image.held() if image.is_small or len(image) == 1 else image for image in images]
     scales, quiet, first_range = [Scales(image) for image in images], tiler._replace(progress=None), 0.0
     for number, pages in enumerate(zip(*images, strict=True), start=1):
@@ -39,6 +40,15 @@ def line_up(
         )
         if tiler.progress and len(reference) > 1:
             tiler.progress(number, len(reference), "page")
+
+
+def _in_order_of(reference: Pages, image: Pages) -> Pages:
+    """Two files may declare the same planes, and store them in different orders."""
+    wanted, own = ([tuple(at or 0 for at in o.place) for o in each.outlines] for each in (reference, image))
+    index_of = {place: index for index, place in enumerate(own)}
+    if wanted == own or len(index_of) < len(own) or index_of.keys() != set(wanted):
+        return image
+    return image.select([index_of[place] for place in wanted])
 
 
 def _check_shapes(expected: Page, page: Page, role: str) -> None:

@@ -88,3 +88,39 @@ def test_the_summary_mentions_an_axis_once(run):
         "b.tif", add_noise(CLEAN, "gaussian:sigma=20", copies=2), imagej=True, metadata={"axes": "ZYX"}
     )
     assert run("filter", "a.tif", "b.tif", "-o", "out").err.count("auto:along=z") == 1
+
+
+def test_align_moves_all_channels_alike():
+    scene, spot = np.uint16(GREY) * 8, np.full(GREY.shape, 100, np.uint16)
+    spot[98:103, 98:103] = 2000
+    stack = np.array([[plane[40 + 3 * t :, 40:][:128, :128] for plane in (scene, spot)] for t in range(3)])
+    stack[0, 1] = 100  # nothing to align by in this channel
+    save(add_noise(stack, "gaussian:sigma=20", channel_axis=None), "TCYX", "ImageJ")
+    through("a.tif", "b.tif", "align")
+    for frame in tifffile.imread("b.tif")[1:, 1]:
+        assert np.argwhere(frame > 1000).mean(axis=0) == pytest.approx((60, 60), abs=0.3)
+
+
+def test_a_snapshot_beside_a_movie_does_not_block_it():
+    movie = add_noise(np.stack([CLEAN] * 2), "gaussian:sigma=20", copies=4)
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for array, axes in ((movie, "TCYX"), (movie[0], "CYX")):
+            file.write(array, photometric="minisblack", metadata={"axes": axes})
+    through("a.ome.tif", "b.ome.tif", "auto:along=t")
+    assert psnr(CLEAN, tifffile.imread("b.ome.tif", series=1)[0]) > psnr(CLEAN, movie[0, 0]) + 4
+    assert "is not merged" in through("a.ome.tif", "c.ome.tif", "stack-mean", frames=["a.ome.tif"]).message
+    np.testing.assert_allclose(tifffile.imread("c.ome.tif", series=0), movie.mean(axis=0), atol=0.5)
+    np.testing.assert_array_equal(tifffile.imread("c.ome.tif", series=1), movie[0])
+
+
+def test_evaluate_pairs_planes_by_their_axes(run):
+    stack = add_noise(np.stack([CLEAN] * 2), "gaussian", copies=3)
+    save(stack, "TCYX", "ImageJ")
+    tifffile.imwrite("b.ome.tif", stack.swapaxes(0, 1), photometric="minisblack", metadata={"axes": "CTYX"})
+    run("evaluate", "a.tif", "b.ome.tif", "-m", "mse", "--require", "mse<=0")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_stack_from_tifffile_has_no_unknown_bytes(kind):
+    save(np.zeros((3, 2, 8, 8), np.uint16), "TCYX", kind)
+    assert not through("a.tif", "b.tif", "median", depth="8").message
