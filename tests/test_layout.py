@@ -39,7 +39,7 @@ LAYERS = {
         companions previews writing
     """,
 }
-# Formats that are built on another: AVIF is a HEIF, and a raw file is a TIFF.
+# Formats that are built on another: AVIF is a HEIF, a raw file is a TIFF, and JPEG XL can hold a JPEG.
 BORROWINGS = {("jxl", "jpeg"), ("avif", "heif"), ("raw", "tiff")}
 
 
