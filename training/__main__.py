@@ -47,7 +47,7 @@ def main() -> None:
             course.resume()
         elif given.from_shipped:
             for network in (course.network, course.average):
-                load_exported(network, SHIPPED)
+                load_exported(network, Path(SHIPPED))
         course.run(photos, set_aside, given.jobs)
         export(course.average, given.output or given.state)
 

@@ -1,13 +1,15 @@
 """What noise is there. `diagnose` serves `auto` and `estimate`; the simpler estimators are here too."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.grain import Grain, find_grain
 from denoisecli.diagnosis.impulses import Impulses, find_impulses
 from denoisecli.diagnosis.layouts import is_mosaic, is_two_level
 from denoisecli.diagnosis.specks import find_hot_pixels, find_specks, is_screened
+
+if TYPE_CHECKING:
+    from denoisecli.diagnosis.grain import Grain
 
 # Pages of a series whose impulses differ in density by more than this factor are taken one by one.
 UNLIKE = 2.0
@@ -15,7 +17,7 @@ UNLIKE = 2.0
 
 class Diagnosis(NamedTuple):
     impulses: Impulses | None
-    grain: Grain | None
+    grain: "Grain | None"
     mosaic: bool
 
 
@@ -24,6 +26,8 @@ def diagnose(sample: Sequence[Tile], repaired: Callable[[Impulses], Sequence[Til
 
     Grain can be measured only once the impulses are gone, so `repaired` gives the pages without them.
     """
+    from denoisecli.diagnosis.grain import find_grain  # the other filters need not wait for the gauge
+
     layouts = {(image.mosaic or is_mosaic(image), is_two_level(image)) for image in sample}
     if len(layouts) > 1:
         return None

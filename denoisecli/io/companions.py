@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
 from denoisecli.core.errors import explain
 from denoisecli.io.atomic import atomic_write
@@ -12,6 +11,8 @@ from denoisecli.io.reading import STREAM, Image
 def copy_companions(image: Image, source: str, output: str) -> Iterator[str]:
     """Puts them beside the output, but never in the place of another file. Yields warnings."""
     for name in image.document.companions:
+        from pathlib import Path  # slow to load, and few images have companions
+
         if STREAM in (source, output) or os.path.basename(source) != os.path.basename(output):
             yield f"{name} knows it only by its old name; write to another folder to keep the set whole"
             continue

@@ -3,7 +3,6 @@
 import os
 import threading
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from denoisecli.core.errors import DenoiseError, explain
 from denoisecli.core.image import Array
 
-SHIPPED = Path(__file__).with_name("weights")
+SHIPPED = os.path.join(os.path.dirname(__file__), "weights")
 NETWORKS = "describer", "judge", "denoiser"
 CHECKSUMS = "SHA256SUMS"
 CELL = 16  # pixels along the side of the squares for which noise is described
@@ -20,16 +19,17 @@ FAR = 1e9  # stands for a black or a white that a picture never comes near
 _loading = threading.Lock()
 
 
-def weights_folder() -> Path:
-    return Path(os.environ.get("DENOISECLI_WEIGHTS") or SHIPPED)
+def _path_of(name: str) -> str:
+    return os.path.join(os.environ.get("DENOISECLI_WEIGHTS") or SHIPPED, f"{name}.onnx")
 
 
-def _checked(path: Path) -> bytes:
+def _checked(path: str) -> bytes:
     """A changed byte among the weights would load well, and quietly spoil every picture."""
     from hashlib import sha256
+    from pathlib import Path
 
     try:
-        model, sums = path.read_bytes(), path.with_name(CHECKSUMS).read_bytes()
+        model, sums = Path(path).read_bytes(), Path(path).with_name(CHECKSUMS).read_bytes()
     except OSError as error:
         raise DenoiseError(
             f"the model {error.filename} cannot be read ({explain(error)}); reinstall denoisecli"
@@ -41,11 +41,11 @@ def _checked(path: Path) -> bytes:
 
 def check_weights() -> None:
     for name in NETWORKS:
-        _checked(weights_folder() / f"{name}.onnx")
+        _checked(_path_of(name))
 
 
 @cache
-def _session(path: Path) -> Any:
+def _session(path: str) -> Any:
     model = _checked(path)
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     try:
@@ -63,7 +63,7 @@ def _session(path: Path) -> Any:
 def run(name: str, **inputs: Array) -> Array:
     """On one example, without the axis of the batch. Any number of threads may call this at once."""
     with _loading:
-        session = _session(weights_folder() / f"{name}.onnx")
+        session = _session(_path_of(name))
     feed = {key: np.ascontiguousarray(value, np.float32)[None] for key, value in inputs.items()}
     result: Array = session.run(None, feed)[0][0]
     return result

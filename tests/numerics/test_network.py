@@ -26,4 +26,4 @@ def test_a_bad_model_costs_one_line_for_the_whole_run(run, photos, harm, cause):
 
 
 def test_the_weights_are_small():
-    assert 0 < sum(path.stat().st_size for path in SHIPPED.iterdir()) <= 12e6
+    assert 0 < sum(path.stat().st_size for path in Path(SHIPPED).iterdir()) <= 12e6

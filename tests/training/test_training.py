@@ -31,7 +31,9 @@ def test_the_export_equals_pytorch(monkeypatch):
         trained = lesson.network().eval()
         trained.load_state_dict(torch.load(f"state/{lesson.name}.pt")["average"])
         for name, part in parts_of(trained).items():
-            assert Path(f"state/{name}.onnx").read_bytes() != (network.SHIPPED / f"{name}.onnx").read_bytes()
+            assert (
+                Path(f"state/{name}.onnx").read_bytes() != Path(network.SHIPPED, f"{name}.onnx").read_bytes()
+            )
             # Twice the size that it was exported at.
             sizes = {
                 key: (shape[0], *(2 * n - (n == 1) for n in shape[1:])) for key, shape in INPUTS[name].items()

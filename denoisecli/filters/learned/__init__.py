@@ -11,13 +11,16 @@ blind denoising of real photographs", CVPR 2019, for estimating the noise first 
 """
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Frames, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.filters.learned.pages import Study, denoise_page
 from denoisecli.numerics.network import check_weights
+
+if TYPE_CHECKING:
+    from denoisecli.filters.learned.pages import Study
 
 STRENGTH = Param("strength", "float", 1, "below 1 keeps more grain; above 1 smooths more", high=10)
 EFFORT = Param(
@@ -40,10 +43,14 @@ LAYOUT = Param(
 
 
 def _survey(sample: Sequence[Tile], values: Values) -> Values:
+    from denoisecli.filters.learned.pages import Study
+
     return {"study": Study.of(sample, values["layout"] == "mosaic")}
 
 
-def learned(page: Tile, study: Study, strength: float, effort: str, layout: str, along: None) -> Array:
+def learned(page: Tile, study: "Study", strength: float, effort: str, layout: str, along: None) -> Array:
+    from denoisecli.filters.learned.pages import denoise_page
+
     return denoise_page(page, study, strength, effort)
 
 
