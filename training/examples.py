@@ -153,7 +153,6 @@ def _linear(rng: Rng, photos: Photos, side: int) -> Example:
     """Demosaiced and no more: what a telescope's camera gives."""
     picture = _through_a_lens(rng, photos, side) if chance(rng, 0.5) else scene(rng, photos, side, EVERYDAY)
     shot = camera.expose(rng, picture, log_uniform(rng, 0.003, 0.05))
-
     return Example(shot.linear(shot.clean), shot.linear(shot.noisy), "photons", -FAR, FAR)
 
 
@@ -177,7 +176,6 @@ def _dazzled(rng: Rng, photos: Photos, side: int) -> Example:
     field = normal(rng, clean.shape)
     # Stacked or scanned skies have been resampled.
     noise = np.float32(sigma) * growth * (grain.correlate(rng, field) if chance(rng, 0.3) else field)
-
     return Example(clean, clean + noise, "photons" if growth.max() > 1 else "white", -FAR, FAR)
 
 
@@ -228,7 +226,6 @@ def clean_example(rng: Rng, photos: Photos, side: int) -> Example:
     if chance(rng, 0.015):
         # Blurred, since a photograph's own faint grain would be the noise of such a sky.
         stored = scenes.dazzling(rng, blur(picture, rng.uniform(1.5, 4)))
-
         return Example(stored, stored, "none", -FAR, FAR)
     return Example(stored, stored, "none")
 

@@ -87,6 +87,15 @@ def denoising_loss(network: nn.Module, batch: list[Tensor]) -> Tensor:
     return torch.log((error * error * weight).mean((1, 2, 3)) + 0.02).mean()
 
 
+def _on_an_offset(rng: Rng, example: Example, unit: float) -> Example:
+    """Zero is taken for black, but may lie anywhere. The gauge must not tell clean from noisy by that."""
+    if np.any(example.noisy == example.black) or not chance(rng, 0.6 if example.black == -FAR else 0.3):
+        return example
+    if example.black > -FAR and chance(rng, 0.6):
+        return example._replace(black=-FAR)
+    return example._replace(black=float(example.noisy.min()) - unit * log_uniform(rng, 3, 1000))
+
+
 def gauging_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tensor]:
     """As many pixels as `count` pictures of this side have, in pictures of one random size."""
     pixels, side = (
@@ -100,11 +109,11 @@ def gauging_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tenso
             if chance(rng, 0.27)
             else noisy_example(rng, photos, side, DOUBTFUL_KINDS)
         )
-
         if chance(rng, 0.5) and not np.any(example.noisy == example.white):
             example = example._replace(white=FAR)  # a picture that never reaches white does not show it
         sigma, traits = hints.describe(example)
         unit = typical_step(example.noisy) * log_uniform(rng, 0.8, 1.25)
+        example = _on_an_offset(rng, example, unit)
         touched = hints.pooled(
             (example.noisy != example.clean).any(2, keepdims=True).astype(np.float32), CELL
         )
