@@ -52,7 +52,6 @@ def test_hot_pixels_go_and_so_does_the_grain(rng, share, height):
     assert gain(clean, noisy, ~hot, result) > 4 and np.median(np.abs(result - clean)[hot]) < 20
 
 
-@pytest.mark.xfail(strict=True, reason="the gauge takes a sky with many dazzling stars for clean")
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
 def test_the_sky_between_bright_stars(rng, scale):
     stars = ndimage.gaussian_filter(
@@ -62,6 +61,19 @@ def test_the_sky_between_bright_stars(rng, scale):
     noisy = np.float32(rng.normal(clean, scale))
     result = denoise(noisy)
     assert gain(clean, noisy, stars < 1, result) > 6 and gain(clean, noisy, stars > 10, result) > -1
+
+
+@pytest.mark.parametrize("offset", [0, 10, 30, 100, 300, 1000])
+def test_a_dim_field_is_denoised_wherever_zero_lies(rng, offset):
+    clean = offset + 60 * ndimage.gaussian_filter(rng.normal(size=(256, 256)), 10)
+    assert gain(clean, np.float32(rng.normal(clean, 1))) > 10
+
+
+@pytest.mark.parametrize("offset", [-128, 1000])
+@pytest.mark.parametrize("name", ["camera", "coins", "chelsea", "coffee"])
+def test_a_clean_picture_stays_wherever_zero_lies(name, offset):
+    clean = np.float32(sample(name)) + offset
+    np.testing.assert_array_equal(denoise(clean), clean)
 
 
 def test_a_faint_signal_on_a_large_offset(rng):
