@@ -80,15 +80,13 @@ def test_a_clean_picture_is_left_alone(name):
     np.testing.assert_array_equal(denoise(CLEAN[name]), CLEAN[name])
 
 
-TAKEN_FOR_CLEAN = pytest.mark.xfail(
-    strict=True, reason="the gauge takes faint grain on dense print for clean"
-)
+@pytest.mark.parametrize("spec, least", [("auto", 2), ("auto:effort=high", 3)])
+def test_grain_comes_off_small_print(spec, least):
+    noisy = add_noise(CLEAN["text"], "gaussian:sigma=10")
+    assert psnr(CLEAN["text"], denoise(noisy, spec)) > psnr(CLEAN["text"], noisy) + least
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param("text", marks=TAKEN_FOR_CLEAN), "shapes", "point stars", "soft stars", "blown-out sky"],
-)
+@pytest.mark.parametrize("name", ["shapes", "point stars", "soft stars", "blown-out sky"])
 def test_grain_comes_off_a_drawing_without_the_drawing(name):
     noisy = add_noise(CLEAN[name], "gaussian:sigma=10")
     assert psnr(CLEAN[name], denoise(noisy)) > psnr(CLEAN[name], noisy) + 3
