@@ -148,6 +148,6 @@ class Lesson(NamedTuple):
 
 
 LESSONS = (
-    Lesson("gauge", Gauge, gauging_batch, gauging_loss, 16_000, 6, 160, 0.008),
-    Lesson("denoiser", Denoiser, denoising_batch, denoising_loss, 12_000, 5, 96, 0.006),
+    Lesson("gauge", Gauge, gauging_batch, gauging_loss, 28_500, 6, 160, 0.008),
+    Lesson("denoiser", Denoiser, denoising_batch, denoising_loss, 23_000, 5, 96, 0.006),
 )
