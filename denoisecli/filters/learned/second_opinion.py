@@ -7,9 +7,12 @@ from denoisecli.diagnosis import gauge
 from denoisecli.filters.bm3d.stages import filter_level_noise
 from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
 from denoisecli.numerics.network import CELL
-from denoisecli.numerics.ramps import enlarged
+from denoisecli.numerics.ramps import enlarged, ramp
 
-SHARE = 0.4
+# On pictures set aside from training, this share did best with white noise, and none with any other.
+SHARE = 0.3
+# The weakest band of the noise over the strongest. From the second on, it counts as white.
+UNEVEN, WHITE = 0.65, 0.85
 # The radial frequency, in an 8×8 DCT, at which each of the gauge's bands is strongest, from the coarsest.
 BAND_CENTRES = 0.3, 1.3, 3, 6.5, 9
 # Beyond this width the network alone decides: only it knows of clipping, and of broad blotches.
@@ -22,7 +25,12 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
 
     usual = float(np.sqrt(np.mean(sigma**2)))
     relative = enlarged(sigma, CELL) / usual
-    bands = np.exp(np.average(traits, axis=(0, 1), weights=sigma**2))
+    overall = np.average(traits, axis=(0, 1), weights=sigma**2)
+    bands = np.exp(overall)
+    fine = bands[gauge.DIAGONAL : gauge.COARSE]
+    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * ramp(1 - overall[gauge.LINEAR], 0.3, 0.7)
+    if not share:
+        return noise
     finest = np.sqrt(np.mean(bands[[gauge.HORIZONTAL, gauge.VERTICAL]] ** 2))
     brightness = [*bands[[gauge.COARSEST, gauge.COARSE, gauge.MIDDLE]], finest, bands[gauge.DIAGONAL]]
     colour = bands[gauge.COLOUR][[3, 2, 1, 0, 0]]
@@ -37,4 +45,4 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
     removed = levelled - mix(basis.T, filter_level_noise(mix(basis, levelled), deviations))
     difference = np.clip(removed * usual * relative - noise, -2 * usual * relative, 2 * usual * relative)
     difference -= gaussian_filter(difference, (0, WIDTH, WIDTH))
-    return np.asarray(noise + SHARE * difference, np.float32)
+    return np.asarray(noise + share * difference, np.float32)
