@@ -15,7 +15,7 @@ from denoisecli.numerics.windows import fold, shifted
 SHARPER_THAN_OPTICS = 0.1
 # In typical steps between neighbours: a height that no noise reaches, and the least of a picture's features.
 BEYOND_NOISE, FEATURE = 15, 5
-# A photomultiplier's noise has lone peaks too, but more than this many times as many at half their height.
+# A photomultiplier's noise has lone peaks too, but twice as high they are over this many times rarer.
 TAIL = 4
 LARGEST_SPECK = 16  # pixels. Anything larger may be writing
 # Dirt falls at random. A screen's dots keep their distance: their nearest is further than this times chance.
@@ -40,6 +40,12 @@ def hot_marks(data: Array, height: float) -> Array:
     return np.asarray((excess > height) & (unevenness < np.maximum(SHARPER_THAN_OPTICS * excess, height / 2)))
 
 
+def _is_a_tail(lesser: int, count: int, greater: int) -> bool:
+    """Do the peaks over half, once and twice a height run on from the noise, and then die away?"""
+    lesser -= FEWEST_HITS // 2  # chance
+    return lesser > TAIL * count or (lesser > 2 * count and count > TAIL * greater)
+
+
 def find_hot_pixels(image: Tile) -> Impulses | None:
     """Lone samples that exceed their neighbours by more than the whole contrast of the picture."""
     data = image.data
@@ -56,15 +62,17 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
         return None
     grain = float(np.nanmax([0, *typical_step(image)])) if high > low else 0.0
     height = significant(max(high - low, BEYOND_NOISE * grain), 3)
-    count, lesser, brightest = 0, 0, -np.inf
+    count, lesser, greater, brightest = 0, 0, 0, -np.inf
     for rows in row_blocks(data) if 0 < height < extent else ():
         block = padded(data, (slice(rows.start, min(rows.stop, len(data))), slice(0, data.shape[1])), 1)
         brightest = max(brightest, float(fold(block[1:-1, 1:-1], 2, np.minimum).max(initial=block.min())))
         if float(block.max()) - float(block.min()) > height / 2:
             valid = True if image.valid is None else image.valid[rows]
             count += int(np.count_nonzero(hot_marks(block, height) & valid))
-            lesser += int(np.count_nonzero((_excess(block)[0] > height / 2) & valid))
-    if lesser > TAIL * count + FEWEST_HITS // 2:
+            excess = _excess(block)[0] * valid
+            lesser += int(np.count_nonzero(excess > height / 2))
+            greater += int(np.count_nonzero(excess > 2 * height))
+    if _is_a_tail(lesser, count, greater):
         return None
     # Where there is nothing else to see, the points are the picture.
     if not count or brightest - middle < FEATURE * grain:

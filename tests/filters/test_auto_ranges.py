@@ -52,6 +52,15 @@ def test_hot_pixels_go_and_so_does_the_grain(rng, share, height):
     assert gain(clean, noisy, ~hot, result) > 4 and np.median(np.abs(result - clean)[hot]) < 20
 
 
+@pytest.mark.parametrize("rate", [0.02, 0.05, 0.1, 0.3])
+def test_single_photons_are_light_and_not_hot_pixels(rng, rate):
+    light = rate * (0.5 + GREY / 255)
+    light[100:110, 100:110] = 3
+    pulses = rng.gamma(2 * rng.poisson(light), 600)
+    noisy = np.uint16(rng.normal(700 + pulses, 110))
+    assert denoise(noisy).mean() == pytest.approx(noisy.mean(), rel=0.003)
+
+
 @pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
 def test_the_sky_between_bright_stars(rng, scale):
     stars = ndimage.gaussian_filter(

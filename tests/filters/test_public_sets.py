@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from support import pixels, psnr
 
 from denoisecli import add_noise, denoise
@@ -17,12 +18,12 @@ def folder(path):
     "noise, spec, least",
     [
         ("gaussian:sigma=25", "bm3d:sigma=25", 29.85),
-        ("gaussian:sigma=25", "auto", 29.75),
+        ("gaussian:sigma=25", "auto", 29.85),
         ("salt-pepper:amount=0.1", "auto", 39.7),
         ("salt-pepper:amount=0.9", "auto", 23.8),
         ("random-impulse:amount=0.4", "auto", 26.5),
         ("gaussian:sigma=10+salt-pepper:amount=0.1", "auto", 32.5),
-        ("none", "auto", 42),
+        ("none", "auto", 58),
     ],
 )
 def test_set12(data, noise, spec, least):
@@ -54,10 +55,17 @@ def test_the_papers_filters_on_set12(data):
 
 
 @pytest.mark.parametrize(
-    "name, least", [("phone", 36.5), ("camera", 37.6), ("jpeg", 37.6), ("microscopy", 33.9)]
+    "name, least", [("phone", 37.3), ("camera", 38.1), ("jpeg", 37.9), ("microscopy", 34.7)]
 )
 def test_real_noise(data, name, least):
     pairs = list(zip(*(folder(Path(data, "real", name, part)) for part in ("clean", "noisy")), strict=True))
     after = np.array([psnr(clean, denoise(noisy)) for clean, noisy in pairs])
     assert after.mean() > least
     assert (after >= [psnr(clean, noisy) for clean, noisy in pairs]).all()
+
+
+def test_no_page_of_a_real_stack_changes_its_mean(data, run):
+    run("filter", data / "real" / "stacks" / "xyzc_16bit__spots.tif", "-o", "a.tif")
+    before, after = map(tifffile.imread, (data / "real" / "stacks" / "xyzc_16bit__spots.tif", "a.tif"))
+    assert after.std() < before.std()
+    np.testing.assert_allclose(after.mean(axis=(2, 3)), before.mean(axis=(2, 3)), rtol=0.01)
