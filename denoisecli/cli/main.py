@@ -11,14 +11,15 @@ from denoisecli.cli.console import FAILED, console, route_warnings, set_up_strea
 from denoisecli.cli.options import verbosity
 from denoisecli.core.errors import DenoiseError, explain, unknown_name
 
+# Each command's module, and its line in `--help`, which would be slow if it had to import them all.
 COMMANDS = {
-    "filter": "filter",
-    "preview": "preview",
-    "add-noise": "add_noise",
-    "evaluate": "evaluate",
-    "bench": "bench",
-    "estimate": "estimate",
-    "list": "listing",
+    "filter": ("filter", "Remove noise from images."),
+    "preview": ("preview", "See what filtering would do, on a few crops, before running it."),
+    "add-noise": ("add_noise", "Add noise to images, repeatably."),
+    "evaluate": ("evaluate", "Score images against their references."),
+    "bench": ("bench", "Compare filters: images × noises × filters."),
+    "estimate": ("estimate", "Say what noise images have, and which filter `auto` would use."),
+    "list": ("listing", "Show what exists, with parameters and defaults."),
 }
 
 
@@ -33,8 +34,13 @@ class _LazyGroup(click.Group):
             if ctx.resilient_parsing:
                 return None
             raise unknown_name("command", cmd_name, COMMANDS)
-        command: click.Command = import_module(f"denoisecli.cli.{COMMANDS[cmd_name]}").command
+        module, _ = COMMANDS[cmd_name]
+        command: click.Command = import_module(f"denoisecli.cli.{module}").command
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> object:
         try:

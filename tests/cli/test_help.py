@@ -17,6 +17,14 @@ def test_help_is_quick_and_has_examples(run):
         assert f"  denoisecli {command}" in run(command, "--help").out
 
 
+def test_help_describes_each_command_as_its_own_help_does(run):
+    listed = run("--help").out.partition("Commands:\n")[2].splitlines()
+    assert len(listed) == 7
+    for line in listed:
+        command, summary = line.split(maxsplit=1)
+        assert f"\n  {summary}\n" in run(command, "--help").out
+
+
 def test_list(run):
     assert "size=3, alpha=0.05" in run("list", "filters").out
     assert "an odd number from 1 to 255" in run("list", "filters", "MMSE").out
