@@ -11,7 +11,6 @@ from denoisecli.batch.guard import Guard
 from denoisecli.batch.plan import Destination, plan
 from denoisecli.batch.tasks.convert import COLUMNS, Recipe, convert
 from denoisecli.cli.console import FAILED, OK, console
-from denoisecli.cli.reporting import add_outcome, filter_report
 from denoisecli.cli.tally import Tally
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.conversion import WriteOptions
@@ -77,8 +76,11 @@ def convert_files(
     )
     shared = [targets[0].source.path, targets[-1].source.path, output or inputs[0], *other_inputs]
     results = Executor(jobs, scheduler, not console.quiet).run(partial(convert, recipe), targets, shared)
-    tally, page = Tally(), filter_report(spec)
-    interrupted = False
+    tally, interrupted = Tally(), False
+    if report:
+        from denoisecli.cli.reporting import add_outcome, filter_report
+
+        page = filter_report(spec)
     with csv_output(csv, COLUMNS) as add_row:
         try:
             for outcome in chain.from_iterable(results):

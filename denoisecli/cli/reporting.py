@@ -1,10 +1,10 @@
 """Turns the results of `filter` and `evaluate` into the rows of their reports."""
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from denoisecli.batch.tasks.convert import Outcome
+from denoisecli.cli.tally import is_auto
 from denoisecli.reports.runs import Row, RunReport
 from denoisecli.reports.tables import short_number
 
@@ -20,10 +20,6 @@ FINDINGS = {
     "layout=mosaic": "a sensor's mosaic",
     "learned": "grain",
 }
-
-
-def is_auto(spec: str) -> bool:
-    return bool(re.fullmatch(r"\s*auto\s*(:[^+]*)?", spec, re.IGNORECASE))
 
 
 def filter_report(spec: str) -> RunReport:

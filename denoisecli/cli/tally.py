@@ -1,12 +1,16 @@
 """Tells what became of each file of `filter` or `add-noise`, and then of the whole run."""
 
+import re
 from collections import Counter
 
 from denoisecli.batch.discover import Found
 from denoisecli.batch.tasks.convert import Outcome
 from denoisecli.cli.console import console
-from denoisecli.cli.reporting import is_auto
 from denoisecli.core.axes import AXIS_NAMES
+
+
+def is_auto(spec: str) -> bool:
+    return bool(re.fullmatch(r"\s*auto\s*(:[^+]*)?", spec, re.IGNORECASE))
 
 
 class Tally:

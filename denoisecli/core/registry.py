@@ -19,17 +19,25 @@ T = TypeVar("T", bound=Named)
 
 
 class Registry(Generic[T]):
-    """Built-in entries, and those of other packages once a name is missed or all are listed."""
+    """Entries at hand. When a name is missed, the other built-in ones load, and then those of plugins."""
 
     def __init__(
-        self, what: str, entries: Iterable[T], plugins: Callable[[], Iterable[T]] | None = None
+        self,
+        what: str,
+        entries: Iterable[T],
+        plugins: Callable[[], Iterable[T]] | None = None,
+        every_built_in: Callable[[], Iterable[T]] | None = None,
     ) -> None:
         self.what = what
-        self.built_in = tuple(entries)
+        self._at_hand = tuple(entries)
         self._by_name: dict[str, T] = {}
-        self._plugins = plugins
-        for entry in self.built_in:
+        self._plugins, self._every_built_in = plugins, every_built_in
+        for entry in self._at_hand:
             self._add(entry)
+
+    @property
+    def built_in(self) -> tuple[T, ...]:
+        return tuple(self._every_built_in()) if self._every_built_in else self._at_hand
 
     def __getitem__(self, name: str) -> T:
         key = normal_name(name)
@@ -38,26 +46,31 @@ class Registry(Generic[T]):
         return self._by_name[key]
 
     def __contains__(self, name: str) -> bool:
-        if normal_name(name) not in self._by_name:
-            self._load_plugins()
+        for load in (self._load_built_in, self._load_plugins):
+            if normal_name(name) not in self._by_name:
+                load()
         return normal_name(name) in self._by_name
 
     def __iter__(self) -> Iterator[T]:
+        self._load_built_in()
         self._load_plugins()
-        return iter({entry.name: entry for entry in self._by_name.values()}.values())
+        return iter({entry.name: entry for entry in (*self.built_in, *self._by_name.values())}.values())
 
     def _add(self, entry: T) -> None:
+        """Adding an entry again, as a second thread may, does nothing."""
         names = [normal_name(name) for name in (entry.name, *entry.aliases)]
-        if taken := [name for name in names if name in self._by_name]:
+        if taken := [name for name in names if self._by_name.get(name, entry) is not entry]:
             raise DenoiseError(f"the name '{taken[0]}' is taken")
         self._by_name.update(dict.fromkeys(names, entry))
+
+    def _load_built_in(self) -> None:
+        for entry in self.built_in:
+            self._add(entry)
 
     def _load_plugins(self) -> None:
         if self._plugins is None:
             return
         for entry in self._plugins():
-            if self._by_name.get(normal_name(entry.name)) is entry:
-                continue  # another thread got here first
             try:
                 self._add(entry)
             except DenoiseError as error:

@@ -3,7 +3,6 @@
 from denoisecli.core.methods import Values
 from denoisecli.core.params import LARGEST, Param, significant
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.wavelet import channel_sigmas
 
 KAREEM = "Kareem, Rahma and Salih 2012"
 BORMANE = "Bormane and Sontakke"
@@ -25,4 +24,6 @@ def one_or_many(values: list[float]) -> float | list[float]:
 
 
 def estimate_sigma(image: Tile, values: Values) -> Values:
+    from denoisecli.diagnosis.wavelet import channel_sigmas
+
     return {} if values["sigma"] is not None else {"sigma": one_or_many(channel_sigmas(image))}

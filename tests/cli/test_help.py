@@ -17,6 +17,13 @@ def test_help_is_quick_and_has_examples(run):
         assert f"  denoisecli {command}" in run(command, "--help").out
 
 
+def test_a_quick_filter_does_not_wait_for_the_others_to_load(run, photos):
+    profiled = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    imported = run("filter", photos, "-o", "out", "-f", "median", env=profiled).err
+    assert "order_statistics" in imported
+    assert not any(name in imported for name in ("bm3d", "diagnosis", "onnxruntime", "viewer"))
+
+
 def test_help_describes_each_command_as_its_own_help_does(run):
     listed = run("--help").out.partition("Commands:\n")[2].splitlines()
     assert len(listed) == 7
