@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from itertools import cycle, groupby
 
 import matplotlib
 import numpy as np
@@ -38,13 +39,19 @@ def main() -> None:
     given = parser.parse_args()
     cases, figure = list(map(real, given.pairs)), Figure((7.5, 4.2), layout="constrained")
     axes = figure.add_subplot(xscale="log", xlabel="Seconds a megapixel", ylabel="Gain in PSNR, dB")
+    labels = []
     for tool, denoisers in contenders().items():
         points = {name.strip("`"): measured(cases, denoiser) for name, denoiser in denoisers.items()}
         axes.plot(*np.transpose(list(points.values())), "o", label=tool)
         for name, point in points.items():
             print(f"{tool}, {name}: {point[1]:+.2f} dB in {point[0]:.2f} s a megapixel", flush=True)
-            axes.annotate(name, point, (5, 3), textcoords="offset points", fontsize=8)
+            labels.append((point, name))
+    # From left to right among like gains, labels go below and above in turn, so that they do not overlap.
+    for _, row in groupby(sorted(labels, key=lambda own: (int(own[0][1]), own)), lambda own: int(own[0][1])):
+        for (point, name), rise in zip(row, cycle((-12, 6))):
+            axes.annotate(name, point, (0, rise), textcoords="offset points", fontsize=8, ha="center")
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("{x:g}")
     axes.margins(0.15, 0.08)
     axes.grid(alpha=0.3, which="both")
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
