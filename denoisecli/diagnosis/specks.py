@@ -17,6 +17,8 @@ SHARPER_THAN_OPTICS = 0.1
 BEYOND_NOISE, FEATURE = 15, 5
 # A photomultiplier's noise has lone peaks too, but twice as high they are over this many times rarer.
 TAIL = 4
+# Where the tail sets in, they need only be this many times rarer, if the rest of it is that steep.
+SHOULDER = 2
 LARGEST_SPECK = 16  # pixels. Anything larger may be writing
 # Dirt falls at random. A screen's dots keep their distance: their nearest is further than this times chance.
 REGULAR = 1.2
@@ -36,14 +38,17 @@ def _excess(data: Array) -> tuple[Array, Array]:
 
 def hot_marks(data: Array, height: float) -> Array:
     """Samples that stand this far above, or below, level surroundings."""
-    excess, unevenness = _excess(data)
+    return _stands_out(*_excess(data), height)
+
+
+def _stands_out(excess: Array, unevenness: Array, height: float) -> Array:
     return np.asarray((excess > height) & (unevenness < np.maximum(SHARPER_THAN_OPTICS * excess, height / 2)))
 
 
 def _is_a_tail(lesser: int, count: int, greater: int) -> bool:
     """Do the peaks over half, once and twice a height run on from the noise, and then die away?"""
     lesser -= FEWEST_HITS // 2  # chance
-    return lesser > TAIL * count or (lesser > 2 * count and count > TAIL * greater)
+    return lesser > TAIL * count or (lesser > SHOULDER * count and count > TAIL * greater)
 
 
 def find_hot_pixels(image: Tile) -> Impulses | None:
@@ -68,8 +73,9 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
         brightest = max(brightest, float(fold(block[1:-1, 1:-1], 2, np.minimum).max(initial=block.min())))
         if float(block.max()) - float(block.min()) > height / 2:
             valid = True if image.valid is None else image.valid[rows]
-            count += int(np.count_nonzero(hot_marks(block, height) & valid))
-            excess = _excess(block)[0] * valid
+            excess, unevenness = _excess(block)
+            excess *= valid
+            count += int(np.count_nonzero(_stands_out(excess, unevenness, height)))
             lesser += int(np.count_nonzero(excess > height / 2))
             greater += int(np.count_nonzero(excess > 2 * height))
     if _is_a_tail(lesser, count, greater):
