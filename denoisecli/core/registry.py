@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
 from denoisecli.core.errors import DenoiseError, DenoiseWarning, unknown_name
@@ -35,7 +36,7 @@ class Registry(Generic[T]):
         for entry in self._at_hand:
             self._add(entry)
 
-    @property
+    @cached_property
     def built_in(self) -> tuple[T, ...]:
         return tuple(self._every_built_in()) if self._every_built_in else self._at_hand
 
