@@ -15,6 +15,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region, Tile, cut, grown
 from denoisecli.diagnosis.framing import Framing, typical_step, whole_cells
 from denoisecli.numerics.network import CELL, run
+from denoisecli.numerics.ramps import ramp
 
 SURVEYED_CELLS = 1296
 CROP = 96
@@ -30,6 +31,13 @@ DIAGONAL, HORIZONTAL, VERTICAL, MIDDLE, COARSE, COARSEST, COLOUR, CHANNELS, LINE
     slice(10, 13),
     13,
 )
+# Between these probabilities of linear light, what depends on it fades in, so that there is no cliff.
+HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
+
+
+def linearity(traits: Array) -> Array:
+    """How far to treat the noise as that of linear light, from 0 to 1."""
+    return ramp(traits[..., LINEAR], HARDLY_LINEAR, SURELY_LINEAR)
 
 
 def _probability(logit: Array) -> Array:

@@ -68,7 +68,7 @@ def without_bias(found: Array, sigma: Array, traits: Array) -> Array:
 
     Whatever mean there is over a few cells goes back, mostly to the noisiest of them.
     """
-    linear = ramp(traits[..., gauge.LINEAR], 0.3, 0.7).astype(np.float32)
+    linear = gauge.linearity(traits).astype(np.float32)
     if not linear.any():
         return found
 

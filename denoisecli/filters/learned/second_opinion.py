@@ -28,7 +28,7 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
     overall = np.average(traits, axis=(0, 1), weights=sigma**2)
     bands = np.exp(overall)
     fine = bands[gauge.DIAGONAL : gauge.COARSE]
-    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * ramp(1 - overall[gauge.LINEAR], 0.3, 0.7)
+    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - gauge.linearity(overall))
     if not share:
         return noise
     finest = np.sqrt(np.mean(bands[[gauge.HORIZONTAL, gauge.VERTICAL]] ** 2))
