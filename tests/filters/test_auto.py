@@ -80,7 +80,12 @@ def test_a_clean_picture_is_left_alone(name):
     np.testing.assert_array_equal(denoise(CLEAN[name]), CLEAN[name])
 
 
-@pytest.mark.parametrize("spec, least", [("auto", 2), ("auto:effort=high", 3)])
+SHORT_ON_PRINT = pytest.mark.xfail(strict=True, reason="some faint grain stays on dense print")
+
+
+@pytest.mark.parametrize(
+    "spec, least", [("auto", 2), pytest.param("auto", 3, marks=SHORT_ON_PRINT), ("auto:effort=high", 3)]
+)
 def test_grain_comes_off_small_print(spec, least):
     noisy = add_noise(CLEAN["text"], "gaussian:sigma=10")
     assert psnr(CLEAN["text"], denoise(noisy, spec)) > psnr(CLEAN["text"], noisy) + least

@@ -145,7 +145,13 @@ def test_a_colour_description_becomes_a_profile():
     assert as_srgb == pytest.approx((215, 92, 97), abs=1)
 
 
-@pytest.mark.parametrize("shot, read, lead", [(0, 60, 1), (2, 40, 1), (8, 20, 0.4)])
+SHORT_WITH_SHOT_NOISE = pytest.mark.xfail(strict=True, reason="with shot noise, the lead is half a decibel")
+
+
+@pytest.mark.parametrize(
+    "shot, read, lead",
+    [(0, 60, 1), (2, 40, 1), (8, 20, 0.4), pytest.param(8, 20, 1, marks=SHORT_WITH_SHOT_NOISE)],
+)
 def test_denoising_the_mosaic_beats_denoising_the_developed_picture(shot, read, lead):
     light = 1500 * (COLOUR / 255) ** 2.2 @ FROM_SRGB.T
     mosaic = light[..., 1].copy()
