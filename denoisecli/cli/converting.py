@@ -84,11 +84,11 @@ def convert_files(
     with csv_output(csv, COLUMNS) as add_row:
         try:
             for outcome in chain.from_iterable(results):
-                tally.add(outcome)
                 if outcome.event != "passed over":
                     add_row(outcome[: len(COLUMNS)])
                     if report:
                         add_outcome(page, outcome, spec)
+                tally.add(outcome)  # last, so that Ctrl-C cannot leave an announced file without its row
         except KeyboardInterrupt:
             interrupted = True  # the rows so far are worth keeping
     if interrupted:

@@ -74,3 +74,14 @@ def test_ctrl_c(jobs):
     assert process.returncode == 130
     assert 2 <= len(rows("log.csv")) <= len(tree("out")) < 40
     assert all(pixels(path).shape == (512, 512) for path in Path("out").iterdir())
+
+
+def test_a_file_that_was_announced_before_ctrl_c_has_its_row(photos):
+    interrupted_at_first_line = (
+        "import signal; from denoisecli.__main__ import main; from denoisecli.cli.console import console;"
+        "console.detail = lambda line: signal.raise_signal(signal.SIGINT); main()"
+    )
+    arguments = ["filter", photos, "-o", "out", "-f", "mean", "-j", "1", "--csv", "log.csv"]
+    result = subprocess.run([sys.executable, "-c", interrupted_at_first_line, *arguments], timeout=60)
+    assert result.returncode == 130
+    assert [Path(row["input"]).name for row in rows("log.csv")] == ["a.png"]
