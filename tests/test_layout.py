@@ -13,6 +13,7 @@ LAYERS = {
     "": """
         core
         numerics noise metrics io
+        model
         diagnosis reports
         motion
         filters
@@ -93,4 +94,4 @@ def test_a_command_loads_only_what_it_needs(arguments):
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "numpy" in loaded
     assert not loaded & {"onnxruntime", "imageio", "astropy", "rawpy", "pi_heif", "OpenEXR", "jinja2"}
-    assert "denoisecli.diagnosis.gauge" not in loaded
+    assert "denoisecli.model.estimator" not in loaded

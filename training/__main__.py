@@ -28,11 +28,11 @@ def main() -> None:
     import torch
 
     from denoisecli.core.errors import DenoiseError
-    from denoisecli.numerics.network import SHIPPED
+    from denoisecli.model.runtime import SHIPPED
     from training.export import export, load_exported
-    from training.lessons import LESSONS
-    from training.loop import Course
-    from training.photos import Photos, photo_paths
+    from training.simulation.photos import Photos, photo_paths
+    from training.tasks import LESSONS
+    from training.trainer import Course
 
     torch.set_num_threads(1)
     try:

@@ -12,10 +12,10 @@ import torch
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from denoisecli.numerics.network import CELL, CHECKSUMS
-from training.denoiser import Denoiser
-from training.gauge import WIDTH, Gauge
-from training.hints import TRAITS
+from denoisecli.model.runtime import CELL, CHECKSUMS
+from training.labels import TRAITS
+from training.networks.denoiser import Denoiser
+from training.networks.estimator import WIDTH, Gauge
 
 HALF = ".half"
 _PICTURE = {"picture": (3, 4 * CELL, 6 * CELL), "black": (3, 1, 1), "white": (3, 1, 1)}

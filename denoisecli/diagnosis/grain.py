@@ -10,10 +10,10 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis import gauge
-from denoisecli.diagnosis.framing import has_only_lone_changes
-from denoisecli.diagnosis.gauge import Readings, Survey
 from denoisecli.diagnosis.views import MosaicView, view_of
+from denoisecli.model import estimator
+from denoisecli.model.estimator import Readings, Survey
+from denoisecli.model.normalisation import has_only_lone_changes
 from denoisecli.numerics.ramps import ramp
 
 SMALLEST_SIDE = 8
@@ -75,19 +75,21 @@ def summarised(survey: Survey) -> Grain:
     sigma = float(np.sqrt(np.mean(readings.sigma**2)))
     traits = np.average(readings.traits, axis=0, weights=readings.sigma**2)
     bands, unit = np.exp(traits), survey.framing.unit
-    is_fine = ramp(bands[gauge.DIAGONAL] / bands[gauge.MIDDLE], 0.4, 0.75)
-    is_coloured = ramp(bands[gauge.COLOUR][0] / bands[gauge.DIAGONAL], 0.3, 0.6)
+    is_fine = ramp(bands[estimator.DIAGONAL] / bands[estimator.MIDDLE], 0.4, 0.75)
+    is_coloured = ramp(bands[estimator.COLOUR][0] / bands[estimator.DIAGONAL], 0.3, 0.6)
     faint = survey.framing.contrast * np.interp(
         is_fine * (1 - is_coloured), [0, 1], [FAINT_OTHERWISE, FAINT_GRAIN]
     )
     weight = ramp(presence, DOUBTFUL, SURE) * ramp(sigma, (1 - FADE) * faint, (1 + FADE) * faint)
-    shares = bands[gauge.CHANNELS] / np.sqrt(np.mean(bands[gauge.CHANNELS] ** 2)) if len(unit) == 3 else 1
-    kind = _kind(bands, traits[gauge.LINEAR] > 0.5, float(np.mean(readings.camera)) > 0.5)
+    shares = (
+        bands[estimator.CHANNELS] / np.sqrt(np.mean(bands[estimator.CHANNELS] ** 2)) if len(unit) == 3 else 1
+    )
+    kind = _kind(bands, traits[estimator.LINEAR] > 0.5, float(np.mean(readings.camera)) > 0.5)
     return Grain(kind, (sigma * shares * unit).tolist(), round(float(weight), 2))
 
 
 def _kind(bands: Array, grows: bool, from_camera: bool) -> str:
-    brightness = bands[gauge.DIAGONAL : gauge.COARSE]
+    brightness = bands[estimator.DIAGONAL : estimator.COARSE]
     if brightness.min() > LEVEL * brightness.max():
         return "brightness-dependent" if grows else "white"
     return "correlated+brightness-dependent" if grows else "camera" if from_camera else "correlated"

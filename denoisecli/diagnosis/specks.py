@@ -7,8 +7,8 @@ import numpy as np
 from denoisecli.core.image import Array, row_blocks
 from denoisecli.core.params import significant
 from denoisecli.core.tiles import Tile, padded
-from denoisecli.diagnosis.framing import typical_step
 from denoisecli.diagnosis.impulses import FEWEST_HITS, Impulses
+from denoisecli.model.normalisation import typical_step
 from denoisecli.numerics.windows import fold, shifted
 
 # Optics spread even the smallest star so that its neighbours get more than this share of its height.

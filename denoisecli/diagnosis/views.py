@@ -9,8 +9,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.levels import shot_noise_root
+from denoisecli.model.runtime import CELL
 from denoisecli.numerics import mosaics
-from denoisecli.numerics.network import CELL
 from denoisecli.numerics.ramps import enlarged, shrunk
 from denoisecli.numerics.roots import Root
 

@@ -8,7 +8,7 @@ from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis import Diagnosis, diagnose
 from denoisecli.diagnosis.impulses import Impulses
 from denoisecli.filters.learned import ALONG, EFFORT, STRENGTH
-from denoisecli.numerics.network import check_weights
+from denoisecli.model.runtime import check_weights
 
 DEFAULTS: Values = {"strength": 1.0, "effort": "normal", "along": None}
 

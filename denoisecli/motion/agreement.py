@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter, uniform_filter
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.framing import LARGEST, Framing
+from denoisecli.model.normalisation import LARGEST, Normalisation
 from denoisecli.motion.registration import Motion, Pyramid, middle, register
 from denoisecli.numerics.ramps import ramp, shrunk
 
@@ -37,7 +37,7 @@ SAME_EXPOSURE = 0.03
 MEDIAN_OF_SQUARED_NORMAL = 0.455
 
 
-def planes_of(picture: Tile, framing: Framing) -> Array:
+def planes_of(picture: Tile, framing: Normalisation) -> Array:
     """Channels × height × width, in float32 and in the framing's units."""
     planes = np.empty((picture.data.shape[2], *picture.data.shape[:2]), np.float32)
     for channel, plane in enumerate(planes):
@@ -55,7 +55,7 @@ class Frame(NamedTuple):
     valid: Array | None
 
     @classmethod
-    def of(cls, picture: Tile, framing: Framing) -> "Frame":
+    def of(cls, picture: Tile, framing: Normalisation) -> "Frame":
         planes = planes_of(picture, framing)
         valid = None if picture.valid is None else np.asarray(picture.valid.all(axis=2))
         return cls(planes, Pyramid(planes.mean(axis=0)), valid)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from denoisecli.numerics.network import SHIPPED
+from denoisecli.model.runtime import SHIPPED
 
 
 @pytest.mark.parametrize(

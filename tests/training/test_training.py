@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from denoisecli.numerics import network
+from denoisecli.model import runtime as network
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("cv2")
@@ -21,7 +21,7 @@ def train(state, steps, *options):
 
 def test_the_export_equals_pytorch(monkeypatch):
     from training.export import INPUTS, parts_of
-    from training.lessons import LESSONS
+    from training.tasks import LESSONS
 
     train("state", 2, "--from-shipped")
     monkeypatch.setenv("DENOISECLI_WEIGHTS", str(Path("state").absolute()))
@@ -49,9 +49,9 @@ def test_the_export_equals_pytorch(monkeypatch):
 
 
 def test_resuming_on_other_cores_changes_no_weight():
-    from training.lessons import LESSONS
-    from training.loop import Course
-    from training.photos import Photos, photo_paths
+    from training.simulation.photos import Photos, photo_paths
+    from training.tasks import LESSONS
+    from training.trainer import Course
 
     photos, set_aside = map(Photos, photo_paths(ROOT / "sample_images"))
     lesson = LESSONS[1]._replace(examples=1, side=64)
@@ -72,7 +72,7 @@ def test_resuming_on_other_cores_changes_no_weight():
 
 
 def test_the_fast_convolution_equals_pytorchs():
-    from training.winograd import Convolution
+    from training.networks.winograd import Convolution
 
     torch.manual_seed(0)
     layer, weights = Convolution(64), torch.randn(2, 64, 12, 16)

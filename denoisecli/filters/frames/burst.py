@@ -7,11 +7,11 @@ import numpy as np
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Frames
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.gauge import Survey
 from denoisecli.filters.learned.levels import clipping_bias
 from denoisecli.filters.learned.series import Gauged, network_on, reference_for
+from denoisecli.model.estimator import Survey
+from denoisecli.model.runtime import CELL
 from denoisecli.motion.agreement import Average, Frame, Laid
-from denoisecli.numerics.network import CELL
 from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 
 # Noise this many times that of the full average is left to the next step. From the second, it is evened out.

@@ -1,6 +1,6 @@
 """`learned`: a small convolutional network that takes grain of any usual kind off a picture.
 
-`diagnosis/gauge.py` first says, for every 16×16 cell, whether there is noise, how strong, and with what
+`model/estimator.py` first says, for every 16×16 cell, whether there is noise, how strong, and with what
 spectrum. A U-Net is told that, and predicts the noise itself. It takes about 72,000 multiply-adds a pixel.
 
 Tuning: `strength` below 1 leaves that share of the effect out, which keeps a natural grain; above 1 it
@@ -17,7 +17,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Frames, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
-from denoisecli.numerics.network import check_weights
+from denoisecli.model.runtime import check_weights
 
 if TYPE_CHECKING:
     from denoisecli.filters.learned.pages import Study

@@ -3,9 +3,9 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.diagnosis import gauge
 from denoisecli.filters.learned.removal import Description
-from denoisecli.numerics.network import CELL
+from denoisecli.model import estimator
+from denoisecli.model.runtime import CELL
 from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 from denoisecli.numerics.stabilise import BELL, SPREAD
 
@@ -27,7 +27,7 @@ def sigma_map(noise: Description, brightness: Array, factor: int = 1) -> Array:
     cell, (height, width) = CELL // factor, brightness.shape
     sigma = enlarged(noise.sigma, cell)[:height, :width]
     levels = shrunk(brightness, cell)
-    if noise.traits[..., gauge.LINEAR].mean() < 0.5 or np.ptp(levels) == 0:
+    if noise.traits[..., estimator.LINEAR].mean() < 0.5 or np.ptp(levels) == 0:
         return sigma.astype(np.float32)
     variances = np.square(noise.sigma.ravel(), dtype=np.float64)
     terms = np.column_stack([np.ones(levels.size), levels.ravel()])
@@ -41,8 +41,8 @@ def sigma_map(noise: Description, brightness: Array, factor: int = 1) -> Array:
 
 def coarse_gain(noise: Description) -> float:
     """How many times stronger the noise is in its broadest band than white noise of its σ would be."""
-    bands = np.exp(noise.traits.mean(axis=(0, 1))[: gauge.COARSEST + 1])
-    return max(float(bands.max() / np.sqrt(np.mean(bands[: gauge.MIDDLE] ** 2))), 1.0)
+    bands = np.exp(noise.traits.mean(axis=(0, 1))[: estimator.COARSEST + 1])
+    return max(float(bands.max() / np.sqrt(np.mean(bands[: estimator.MIDDLE] ** 2))), 1.0)
 
 
 def clipping_bias(mean: Array, noise: Description, left: Array) -> Array:
@@ -51,7 +51,7 @@ def clipping_bias(mean: Array, noise: Description, left: Array) -> Array:
     `mean` is channels × height × width in the framing's units, and `left` is for each square of 2×2.
     """
     bias, framing = np.zeros_like(mean), noise.framing
-    if noise.traits[..., gauge.LINEAR].mean() > 0.5:  # counts of light end at zero by nature
+    if noise.traits[..., estimator.LINEAR].mean() > 0.5:  # counts of light end at zero by nature
         return bias
     uncut = np.minimum(noise.sigma / LEFT_AT_THE_CUT, np.quantile(noise.sigma, 0.75))
     share = 1 - ramp(left, MANY_FRAMES, ONE_FRAME)

@@ -7,10 +7,10 @@ import numpy as np
 
 from denoisecli.core.image import Array, same_values, store, type_limits
 from denoisecli.core.tiles import Region, Tile
-from denoisecli.diagnosis.gauge import Survey
 from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.views import MosaicView, View, view_of
 from denoisecli.filters.learned.removal import Description, remove_noise
+from denoisecli.model.estimator import Survey
 
 
 class Study(NamedTuple):

@@ -8,11 +8,11 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region, Tile, cut, grown, touching, widened
-from denoisecli.diagnosis import gauge
-from denoisecli.diagnosis.framing import Framing, whole_cells
-from denoisecli.diagnosis.gauge import Survey, in_cells, on_cells
 from denoisecli.filters.learned.second_opinion import with_second_opinion
-from denoisecli.numerics.network import CELL, run
+from denoisecli.model import estimator
+from denoisecli.model.estimator import Survey, in_cells, on_cells
+from denoisecli.model.normalisation import Normalisation, whole_cells
+from denoisecli.model.runtime import CELL, run
 from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 from denoisecli.numerics.windows import fold
 
@@ -32,7 +32,7 @@ FLIPS: dict[str, tuple[Flip, ...]] = {
 class Description(NamedTuple):
     """The noise of a picture, cell by cell."""
 
-    framing: Framing
+    framing: Normalisation
     sigma: Array  # in the framing's units
     traits: Array
     effect: Array  # the share of it to remove
@@ -58,7 +58,7 @@ def _network(inputs: dict[str, Array], flip: Flip) -> Array:
     turned = {name: _flipped(array, flip) for name, array in inputs.items()}
     if flip[2]:
         order = np.arange(len(turned["traits"]))
-        order[[gauge.HORIZONTAL, gauge.VERTICAL]] = gauge.VERTICAL, gauge.HORIZONTAL
+        order[[estimator.HORIZONTAL, estimator.VERTICAL]] = estimator.VERTICAL, estimator.HORIZONTAL
         turned["traits"] = turned["traits"][order]
     return _flipped(run("denoiser", **turned), flip, back=True)
 
@@ -68,7 +68,7 @@ def without_bias(found: Array, sigma: Array, traits: Array) -> Array:
 
     Whatever mean there is over a few cells goes back, mostly to the noisiest of them.
     """
-    linear = gauge.linearity(traits).astype(np.float32)
+    linear = estimator.linearity(traits).astype(np.float32)
     if not linear.any():
         return found
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.diagnosis import gauge
 from denoisecli.filters.bm3d.stages import filter_level_noise
+from denoisecli.model import estimator
+from denoisecli.model.runtime import CELL
 from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
-from denoisecli.numerics.network import CELL
 from denoisecli.numerics.ramps import enlarged, ramp
 
 # On pictures set aside from training, this share did best with white noise, and none with any other.
@@ -27,13 +27,17 @@ def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Arra
     relative = enlarged(sigma, CELL) / usual
     overall = np.average(traits, axis=(0, 1), weights=sigma**2)
     bands = np.exp(overall)
-    fine = bands[gauge.DIAGONAL : gauge.COARSE]
-    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - gauge.linearity(overall))
+    fine = bands[estimator.DIAGONAL : estimator.COARSE]
+    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - estimator.linearity(overall))
     if not share:
         return noise
-    finest = np.sqrt(np.mean(bands[[gauge.HORIZONTAL, gauge.VERTICAL]] ** 2))
-    brightness = [*bands[[gauge.COARSEST, gauge.COARSE, gauge.MIDDLE]], finest, bands[gauge.DIAGONAL]]
-    colour = bands[gauge.COLOUR][[3, 2, 1, 0, 0]]
+    finest = np.sqrt(np.mean(bands[[estimator.HORIZONTAL, estimator.VERTICAL]] ** 2))
+    brightness = [
+        *bands[[estimator.COARSEST, estimator.COARSE, estimator.MIDDLE]],
+        finest,
+        bands[estimator.DIAGONAL],
+    ]
+    colour = bands[estimator.COLOUR][[3, 2, 1, 0, 0]]
     # Grey is three equal channels to the gauge, which makes its brightness √3 times as large.
     profiles = (
         np.array([brightness, colour, colour]) if len(picture) == 3 else np.array([brightness]) / 3**0.5

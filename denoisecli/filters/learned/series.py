@@ -21,14 +21,14 @@ from denoisecli.core import axes
 from denoisecli.core.image import Array
 from denoisecli.core.sampling import SAMPLED_PAGES
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis import gauge
-from denoisecli.diagnosis.framing import Framing
-from denoisecli.diagnosis.gauge import Survey
 from denoisecli.filters.learned.levels import clipping_bias, coarse_gain, sigma_map
 from denoisecli.filters.learned.pages import Cleaned, Study, denoise_page
 from denoisecli.filters.learned.removal import Description, noise_in, without_bias
+from denoisecli.model import estimator
+from denoisecli.model.estimator import Survey
+from denoisecli.model.normalisation import Normalisation
+from denoisecli.model.runtime import CELL
 from denoisecli.motion.agreement import Average, Frame, Reference, only_here, planes_of
-from denoisecli.numerics.network import CELL
 from denoisecli.numerics.ramps import enlarged, shrunk
 
 SLICES, SLICE_STEP = 6, 2
@@ -62,9 +62,9 @@ def network_on(
         (end - old.centre) / old.unit if bounded else np.full(count, far)
         for end, far in ((old.black, -np.inf), (old.white, np.inf))
     )
-    framing = Framing(np.zeros(count), np.ones(count), np.ones(count), black, white, old.contrast)
+    framing = Normalisation(np.zeros(count), np.ones(count), np.ones(count), black, white, old.contrast)
     traits = like.noise.traits.copy()
-    traits[..., gauge.LINEAR] *= bounded
+    traits[..., estimator.LINEAR] *= bounded
     noise = Description(
         framing, sigma.astype(np.float32), traits, np.ones_like(traits[..., 0]) if effect is None else effect
     )
@@ -87,7 +87,7 @@ def _noise_of_slab(slab: Sequence[Gauged], effort: str) -> Array:
 
     details = middle.picture.tiler.cores.map(of_detail, list(coefficients[1:]))
     noise: Array = fft.idct([shared, *details], axis=0, norm="ortho")
-    if middle.noise.traits[..., gauge.LINEAR].mean() < 0.5:
+    if middle.noise.traits[..., estimator.LINEAR].mean() < 0.5:
         return noise
     # A lone pulse that is taken for signal rings in the slices around it. No light is below the background.
     background = np.quantile(

@@ -9,14 +9,14 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from denoisecli.core.image import Array
-from denoisecli.numerics.network import CELL, FAR
-from training import hints
-from training.denoiser import Denoiser
-from training.draws import Rng, chance, log_uniform, normal, pick, rms
-from training.examples import DOUBTFUL_KINDS, Example, clean_example, noisy_example
-from training.gauge import Gauge
-from training.layers import enlarged
-from training.photos import Photos
+from denoisecli.model.runtime import CELL, FAR
+from training import labels
+from training.networks.denoiser import Denoiser
+from training.networks.estimator import Gauge
+from training.networks.layers import enlarged
+from training.simulation.draws import Rng, chance, log_uniform, normal, pick, rms
+from training.simulation.examples import DOUBTFUL_KINDS, Example, clean_example, noisy_example
+from training.simulation.photos import Photos
 
 
 def typical_step(picture: Array) -> float:
@@ -53,7 +53,7 @@ def _misjudged(rng: Rng, sigma: Array, traits: Array) -> tuple[Array, Array]:
         log_uniform(rng, 0.03, 0.2) if sigma.min() > 0.02 * rms(sigma) else rng.uniform(0.05, 1)
     )
     sigma = np.maximum(sigma, floor) * np.exp(doubt * (rng.normal() + 0.5 * normal(rng, sigma.shape)))
-    errors = (0.03 + doubt) * (normal(rng, (hints.TRAITS,)) + 0.3 * normal(rng, traits.shape))
+    errors = (0.03 + doubt) * (normal(rng, (labels.TRAITS,)) + 0.3 * normal(rng, traits.shape))
     traits = traits + errors
     if chance(rng, 0.1):
         traits[..., -1] = rng.random()
@@ -66,7 +66,7 @@ def denoising_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Ten
         example = noisy_example(rng, photos, side)
         if (unit := rms(example.noisy - example.clean)) < 1e-4:  # all blown out
             continue
-        sigma, traits = _misjudged(rng, *hints.describe(example))
+        sigma, traits = _misjudged(rng, *labels.describe(example))
         if chance(rng, 0.025):  # a false alarm
             example, unit = clean_example(rng, photos, side), log_uniform(rng, 1, 8) / 255
             sigma = sigma * (unit / rms(sigma))
@@ -111,10 +111,10 @@ def gauging_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tenso
         )
         if chance(rng, 0.5) and not np.any(example.noisy == example.white):
             example = example._replace(white=FAR)  # a picture that never reaches white does not show it
-        sigma, traits = hints.describe(example)
+        sigma, traits = labels.describe(example)
         unit = typical_step(example.noisy) * log_uniform(rng, 0.8, 1.25)
         example = _on_an_offset(rng, example, unit)
-        touched = hints.pooled(
+        touched = labels.pooled(
             (example.noisy != example.clean).any(2, keepdims=True).astype(np.float32), CELL
         )
         camera = np.full_like(sigma, example.kind == "camera")
@@ -124,7 +124,7 @@ def gauging_batch(rng: Rng, photos: Photos, count: int, side: int) -> list[Tenso
 
 def gauging_loss(network: nn.Module, batch: list[Tensor]) -> Tensor:
     *given, noisy, log_sigma, traits, camera = batch
-    told_noisy, told_sigma, told_spectrum, told_kind = network(*given).split([1, 1, hints.TRAITS - 1, 2], 1)
+    told_noisy, told_sigma, told_spectrum, told_kind = network(*given).split([1, 1, labels.TRAITS - 1, 2], 1)
     kind = torch.cat([traits[:, -1:], camera], 1)
     description = (
         2 * functional.smooth_l1_loss(told_sigma, log_sigma, reduction="none", beta=0.05)

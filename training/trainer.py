@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from training.lessons import Lesson
 from training.muon import Muon
-from training.photos import Photos
+from training.simulation.photos import Photos
+from training.tasks import Lesson
 
 HALVES = 2  # of a step, each drawn and differentiated on a thread of its own
 WARM_UP = 150

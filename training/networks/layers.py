@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from training.winograd import Convolution
+from training.networks.winograd import Convolution
 
 
 class Differences(nn.Module):

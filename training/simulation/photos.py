@@ -9,7 +9,7 @@ from PIL import Image
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
-from training.draws import Rng, blur, chance, log_uniform, luma, resized
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, resized
 
 SUFFIXES = (".png", ".webp", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
 SET_ASIDE = 12  # one picture in so many is never trained on

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.numerics.network import FAR
+from denoisecli.model.runtime import FAR
 from denoisecli.numerics.roots import Root
-from training import camera, editing, grain, scenes
-from training.draws import Rng, blur, chance, log_uniform, luma, normal, pick, quantized, rms
-from training.editing import Pair
-from training.photos import Photos
+from training.simulation import camera, editing, grain, scenes
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, pick, quantized, rms
+from training.simulation.editing import Pair
+from training.simulation.photos import Photos
 
 GREY_SHARE = 0.33
 FROM_A_MOSAIC = "camera", "mosaic"

@@ -11,7 +11,7 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region, Tile, padded
-from denoisecli.numerics.network import CELL, FAR
+from denoisecli.model.runtime import CELL, FAR
 
 LINES = 96  # sampled along each axis
 # So many samples at exactly the extreme value mean that noise was cut off there.
@@ -55,7 +55,7 @@ def has_only_lone_changes(image: Tile) -> bool:
     return bool(again < LONE * sum(map(np.count_nonzero, changes)))
 
 
-class Framing(NamedTuple):
+class Normalisation(NamedTuple):
     """Each field has a value for each channel."""
 
     centre: Array
@@ -66,7 +66,7 @@ class Framing(NamedTuple):
     contrast: float  # the range of the picture without its rarest values, in units
 
     @classmethod
-    def of(cls, sample: Sequence[Tile]) -> "Framing":
+    def of(cls, sample: Sequence[Tile]) -> "Normalisation":
         channels = sample[0].data.shape[2]
         steps = np.ma.median(np.ma.masked_invalid([typical_step(image) for image in sample]), axis=0)
         usual = float(np.ma.median(steps)) if steps.count() else 1.0

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.numerics.network import CELL
-from training.draws import rms
-from training.examples import Example
+from denoisecli.model.runtime import CELL
+from training.simulation.draws import rms
+from training.simulation.examples import Example
 
 TRAITS = 14
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from denoisecli.numerics.network import CELL
-from training.hints import TRAITS
-from training.layers import Differences, start_at_zero
+from denoisecli.model.runtime import CELL
+from training.labels import TRAITS
+from training.networks.layers import Differences, start_at_zero
 
 WIDTH, HEADS = 96, 4
 FAINTEST = 1e-5  # energy, in the picture's typical steps, below which all is flat alike

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from denoisecli.core.image import Array
-from training.draws import Rng, blur, chance, log_uniform, luma, normal, resized, smooth_field
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, resized, smooth_field
 
 FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSerif", "DejaVuSansMono", "STIXGeneral", "STIXGeneralItalic")
 LETTERS = np.array(list("eeeettaaooiinnsshrdlcumwfgypbvk      .,ETAISRNM0123456789-"))

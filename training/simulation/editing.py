@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from denoisecli.core.image import Array
-from training.draws import Rng, blur, chance, log_uniform, luma, pick, resized, rms, to_bytes
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, pick, resized, rms, to_bytes
 
 Pair = tuple[Array, Array]
 INTERPOLATIONS = {

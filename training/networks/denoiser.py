@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from denoisecli.numerics.network import CELL
-from training.hints import TRAITS
-from training.layers import Block, Differences, enlarged, start_at_zero
+from denoisecli.model.runtime import CELL
+from training.labels import TRAITS
+from training.networks.layers import Block, Differences, enlarged, start_at_zero
 
 WIDTHS = 48, 96, 160  # at a half, a quarter and an eighth of the picture's size
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from denoisecli.core.image import Array
-from training.draws import Rng, blur, chance, log_uniform, luma, normal, rms, smooth_field
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, rms, smooth_field
 
 
 def _strength(rng: Rng) -> float:

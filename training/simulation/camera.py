@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from denoisecli.core.image import Array
-from training.draws import Rng, blur, chance, log_uniform, luma, normal, pick, rms
+from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, pick, rms
 
 Demosaic = Callable[[Array], Array]
 

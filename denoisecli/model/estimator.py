@@ -2,7 +2,7 @@
 
 A cell alone cannot tell grain from gravel. So each is described, and then judged beside a survey of cells
 from all over the picture, or the series. That costs about a tenth of the denoising; the survey alone has a
-fixed cost. `training/gauge.py` has the network, and docs/model.md how it was trained.
+fixed cost. `training/networks/estimator.py` has the network, and docs/model.md how it was trained.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,8 @@ import numpy as np
 from denoisecli.core.axes import spread
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region, Tile, cut, grown
-from denoisecli.diagnosis.framing import Framing, typical_step, whole_cells
-from denoisecli.numerics.network import CELL, run
+from denoisecli.model.normalisation import Normalisation, typical_step, whole_cells
+from denoisecli.model.runtime import CELL, run
 from denoisecli.numerics.ramps import ramp
 
 SURVEYED_CELLS = 1296
@@ -106,14 +106,14 @@ def _valid_part(image: Tile) -> Tile:
 
 
 class Survey(NamedTuple):
-    framing: Framing
+    framing: Normalisation
     cells: Array  # as the describer puts them
 
     @classmethod
     def of(cls, sample: Sequence[Tile]) -> "Survey":
         """Of grey or RGB pictures."""
         sample = [_valid_part(image) for image in sample]
-        framing = Framing.of(sample)
+        framing = Normalisation.of(sample)
         places = [
             (image, crop)
             for image in sample

@@ -1,0 +1,1 @@
+"""Draws pairs of a clean and a noisy picture."""
