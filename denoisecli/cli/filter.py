@@ -6,7 +6,7 @@ import click
 
 from denoisecli.cli import options
 from denoisecli.cli.converting import convert_files
-from denoisecli.core.binding import Chain
+from denoisecli.core.applying import Chain
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.spec import files_named, parse_spec
 from denoisecli.filters import FILTERS

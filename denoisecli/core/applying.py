@@ -8,50 +8,63 @@ import numpy as np
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page, Scale, row_blocks, store
+from denoisecli.core.kinds import ByPage, ByTile
 from denoisecli.core.masks import filled, restored
 from denoisecli.core.methods import Filter, Values
-from denoisecli.core.spec import Step
+from denoisecli.core.pages import Pages
+from denoisecli.core.registry import Registry
+from denoisecli.core.scales import Scales
+from denoisecli.core.spec import Step, parse_spec
 from denoisecli.core.tiles import Focus, Tile, Tiler
 
 MOSAIC_SITES = (0, 0), (0, 1), (1, 0), (1, 1)
+Chain = list[Step[Filter]]
 
 
 class Setting(NamedTuple):
     """What a filter's work on a page depends on, beside the page and its parameters."""
 
-    scale: Scale
+    filters: Registry[Filter]  # for the steps that it may name
     tiler: Tiler
     load_file: Callable[[str], Array]  # for parameters that name an image
+    warn: Callable[[str], None]
+    scales: Scales
     focus: Focus = None
 
     def tile(self, page: Page, margin: int | None = None) -> Tile:
+        """The whole page as a filter sees it. Holes are filled as far as `margin` reaches."""
         data = filled(page.pixels, page.valid, margin)
-        return Tile(data, 0, self.scale, self.tiler, page.valid, page.mosaic, self.focus)
+        return Tile(data, 0, self.scales.of(page), self.tiler, page.valid, page.mosaic, self.focus, self.warn)
+
+    def parse(self, spec: str) -> Chain:
+        return [step for step in parse_spec(spec, self.filters) if step.method.name != "none"]
+
+    def rescaled_to(self, pages: Sequence[Page]) -> "Setting":
+        """For the step after one that made these pages, since the range of floats follows their values."""
+        return self._replace(scales=Scales(Pages.of(pages), self.scales.data_range))
 
 
 def filter_page(page: Page, step: Step[Filter], setting: Setting, surveyed: Values) -> tuple[Page, Values]:
-    """The result, and the values with which the filter ran."""
-    method = step.method
-    values = checked_values(step, page, setting.scale)
-    known_reach = method.margin is not None and not method.estimate
-    whole = setting.tile(page, method.margin(values) if method.margin and known_reach else None)
+    """The result of a filter that works by page or by tile, and the values with which it ran."""
+    method, values = step.method, checked_values(step, page, setting)
+    whole = setting.tile(page, method.margin(values) if method.margin and not method.estimate else None)
     if method.estimate:
         values |= method.estimate(whole, values)
         if method.margin and page.valid is not None:
             whole = setting.tile(page, method.margin(values))
     target = np.empty_like(page.pixels, order="C") if setting.focus is None else page.pixels.copy()
     if method.colour:
-        apply_filter(method, values | surveyed, whole, target, page.limits, setting)
-    else:
-        for channel in range(target.shape[2]):
-            plane = whole._replace(data=whole.data[..., channel], valid=whole.valid_in(channel))
-            own = channel_values(method, values, channel) | surveyed
-            apply_filter(method, own, plane, target[..., channel], page.limits, setting)
+        target = apply_filter(Step(method, values | surveyed), whole, target, page.limits, setting)
+    for channel in range(0 if method.colour else target.shape[2]):
+        plane = whole._replace(data=whole.data[..., channel], valid=whole.valid_in(channel))
+        for_plane = Step(method, channel_values(method, values, channel) | surveyed)
+        target[..., channel] = apply_filter(for_plane, plane, target[..., channel], page.limits, setting)
     return restored(page, target), values
 
 
-def checked_values(step: Step[Filter], page: Page, scale: Scale) -> Values:
-    values, channels = step.absolute_values(scale.span), page.pixels.shape[2]
+def checked_values(step: Step[Filter], page: Page, setting: Setting) -> Values:
+    """The step's values in the page's units. Raises DenoiseError if they do not suit its channels."""
+    values, channels = step.absolute_values(setting.scales.of(page).span), page.pixels.shape[2]
     for param in step.method.params:
         value = values[param.keyword]
         if param.per_channel and isinstance(value, list) and len(value) != channels:
@@ -69,38 +82,40 @@ def channel_values(method: Filter, values: Values, channel: int) -> Values:
     }
 
 
-def apply_filter(
-    method: Filter, values: Values, whole: Tile, target: Array, limits: Scale, setting: Setting
-) -> None:
-    apply = method.apply
-    assert apply is not None
+def apply_filter(step: Step[Filter], whole: Tile, target: Array, limits: Scale, setting: Setting) -> Array:
+    """Returns `target`, filled and rounded; or the filter's own array, if that can serve as it is."""
+    (method, values), kind = step, step.method.kind(step.values)
     files = [p.keyword for p in method.params if p.kind == "file" and values[p.keyword] is not None]
     keywords = values | {key: setting.load_file(values[key]) for key in files}
     if method.prepare:
         keywords = method.prepare(whole, keywords)
-    if method.margin is None:
-        result = apply(whole, **keywords)
-        if result.shape != target.shape:
-            raise DenoiseError(f"{method.name} returned shape {result.shape} for {target.shape}")
-        for rows in row_blocks(target):
-            store(result[rows], target[rows], limits)
-        return
-    margin = method.margin(values)
+    if isinstance(kind, ByTile):
+        apply, margin = kind.apply, kind.margin(values)
 
-    def kernel(data: Array) -> Array:
-        return apply(Tile(data, margin, whole.scale, whole.tiler), **keywords)
+        def kernel(data: Array) -> Array:
+            return apply(Tile(data, margin, whole.scale, whole.tiler, warn=whole.warn), **keywords)
 
-    whole.tiler.map(kernel, whole.data, target, limits, margin, method.grid, whole.focus)
+        whole.tiler.map(kernel, whole.data, target, limits, margin, kind.grid, whole.focus)
+        return target
+    assert isinstance(kind, ByPage)
+    result = kind.apply(whole, **keywords)
+    if result.shape != target.shape:
+        raise DenoiseError(f"{method.name} returned shape {result.shape} for {target.shape}")
+    # Using it spares a large picture's memory a third copy.
+    if method.survey and result.dtype == target.dtype and result.flags.owndata and result is not whole.data:
+        target = result
+    for rows in row_blocks(target):
+        store(result[rows], target[rows], limits)
+    return target
 
 
 def parts(page: Page, method: Filter) -> list[Page]:
     """The separate pictures that a page is to this filter.
 
     A method made for colour knows grey and RGB, so other channels are unrelated pictures to it. And
-    neighbours in a mosaic are different colours, which only the filters that diagnose know.
+    neighbours in a mosaic are different colours, which only the filters that sample pages know.
     """
-    diagnoses = method.plan or method.survey
-    if page.mosaic and not diagnoses and min(page.height, page.width) > 1:
+    if page.mosaic and not method.samples_pages and min(page.height, page.width) > 1:
         plain = replace(page, mosaic=False)
         return [plain.rearranged(lambda array, y=y, x=x: array[y::2, x::2]) for y, x in MOSAIC_SITES]  # type: ignore[misc]
     if page.model in ("grey", "rgb") or not (method.stages or (method.colour and not method.margin)):
@@ -113,6 +128,7 @@ def parts(page: Page, method: Filter) -> list[Page]:
 
 
 def reunited(page: Page, results: Sequence[Page]) -> Page:
+    """Undoes `parts`."""
     if not page.mosaic:
         return page.with_pixels(np.concatenate([result.pixels for result in results], axis=2))
     pixels = np.empty_like(page.pixels)

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
@@ -40,25 +41,32 @@ class Cores:
         finally:
             self._idle.acquire()
 
-    def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        """Results in the order of the items."""
-        pending = list(enumerate(items))[::-1]
+    def map(
+        self, work: Callable[[T], R], items: Sequence[T], after_each: Callable[[int], None] | None = None
+    ) -> list[R]:
+        """Results in the order of the items. `after_each` is told how many are done."""
+        pending = deque(enumerate(items))
         results: dict[int, R] = {}
         failures: list[BaseException] = []
         helpers: list[threading.Thread] = []
 
-        def work_on_next() -> bool:
-            try:
-                index, item = pending.pop()
-            except IndexError:
-                return False
-            results[index] = work(item)
-            return True
+        def taken() -> Iterator[tuple[int, T]]:
+            while True:
+                # A core may have become idle since the last item.
+                while len(pending) > 1 and self._idle.acquire(blocking=False):
+                    (helper := threading.Thread(target=help_out, daemon=True)).start()
+                    helpers.append(helper)
+                try:
+                    yield pending.popleft()
+                except IndexError:
+                    return
+                if after_each:
+                    after_each(len(results))
 
         def help_out() -> None:
             try:
-                while work_on_next():
-                    pass
+                for index, item in taken():
+                    results[index] = work(item)
             except BaseException as error:
                 failures.append(error)
                 pending.clear()
@@ -66,13 +74,8 @@ class Cores:
                 self._idle.release()
 
         try:
-            while pending:
-                for _ in range(len(pending) - 1):
-                    if not self._idle.acquire(blocking=False):
-                        break
-                    helpers.append(threading.Thread(target=help_out, daemon=True))
-                    helpers[-1].start()
-                work_on_next()
+            for index, item in taken():
+                results[index] = work(item)
         finally:
             pending.clear()
         for helper in helpers:

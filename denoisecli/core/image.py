@@ -109,6 +109,11 @@ def type_limits(dtype: np.dtype[Any]) -> Scale:
     return Scale(float(info.min), high if int(high) == info.max else float(np.nextafter(high, 0)))
 
 
+def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The narrowest float in which differences of such samples are exact enough, and cannot overflow."""
+    return np.dtype(np.float32 if dtype.itemsize <= 2 else np.float64)
+
+
 def row_blocks(array: Array, samples: int = 1 << 18) -> Iterator[slice]:
     """Slices of whole rows that hold about so many samples each."""
     rows = max(1, samples // array[0].size)

@@ -2,22 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
+from denoisecli.core.kinds import AcrossFrames, ByPage, ByTile, Choosing, Frames, Kind, Trial, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
 
-Values = dict[str, Any]
-# Gives the pages of a sample as a spec leaves them.
-Trial = Callable[[str], Sequence[Tile]]
-
-
-class Frames(NamedTuple):
-    """Whole pages of one scene. They may be read from disk each time that they are asked for."""
-
-    tiles: Sequence[Tile]
-    set_aside: Callable[[int, str], None]  # tells the user which frame is of no use, and why
+__all__ = ["Filter", "Frames", "Method", "Noise", "Trial", "Values"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,44 +20,64 @@ class Method:
     params: tuple[Param, ...] = ()
     citation: str = ""
     aliases: tuple[str, ...] = ()
-    # Raises DenoiseError if the values do not go together.
+    # This raises DenoiseError if the values do not go together.
     check: Callable[[Values], None] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Filter(Method):
-    """`apply(tile, **values)` returns the tile's interior, in any numeric type.
+    """A filter works in one of four ways: `apply`, `across`, `plan` or `stages`. docs/python.md has more.
 
     The runner does the rest: alpha, pages, borders, invalid pixels, threads and rounding.
     """
 
+    # By page, or with a margin by tile.
     apply: Callable[..., Array] | None = None
-    # Pixels of context on each side. None hands over the whole image as one tile.
-    margin: Callable[[Values], int] | None = None
-    # Tiles are height × width × channels, not single planes.
-    colour: bool = False
-    # Tiles are height × width × frames, and the result is one plane.
-    stack: bool = False
-    # Square tiles of this side on a fixed grid, for code whose rounding depends on the tile.
-    grid: int | None = None
-    # Given the whole image, returns the values that the user left out. They appear in the resolved spec.
+    margin: Callable[[Values], int] | None = None  # pixels of context on each side
+    grid: int | None = None  # fixed square tiles of this side, for code whose rounding depends on the tile
+    colour: bool = False  # tiles are height × width × channels, and not single planes
+    # These run before `apply`. The first finds the values that the user left out, for the printed spec. The
+    # others return its keywords: from the whole plane, and from a few pages for all the pages of a series.
     estimate: Callable[[Tile, Values], Values] | None = None
-    # Given the whole plane, returns the keywords for `apply`, so that tiles cannot change them.
     prepare: Callable[[Tile, Values], Values] | None = None
-    # In place of `apply`: each sees the image so far and whether an earlier stage has changed it,
-    # and names the spec to run next, if any.
-    stages: tuple[Callable[[Tile, Values, bool], str | None], ...] = ()
-    # In place of `apply`: given a few pages of one channel, names the spec for all its pages.
-    # None means that they are too unlike, and it is then asked about each.
-    plan: Callable[[Sequence[Tile], Values, Trial], str | None] | None = None
-    # Given a few pages of one channel, returns further keywords for `apply`, the same for all its pages.
     survey: Callable[[Sequence[Tile], Values], Values] | None = None
-    # `across(frames, **values)` works on whole pages of one scene together, and yields the result for each
-    # (None for one set aside), or with `stack` a single one. Or it names the spec that does as well.
-    # A filter that has `apply` too uses this only when its parameter `along` is set.
+
+    # Across frames. A filter that has `apply` too works this way only when its parameter `along` is set.
     across: Callable[..., Iterable[Array | None] | str] | None = None
-    # Raises DenoiseError if something that it needs is missing, so that a batch can say so once.
+    stack: bool = False  # it merges the frames into one; `apply` is then given height × width × frames
+
+    # By choosing other steps. A plan returns None if the pages are too unlike, and is then asked about each.
+    plan: Callable[[Sequence[Tile], Values, Trial], Any] | None = None
+    stages: tuple[Callable[[Tile, Values, bool], str | None], ...] = ()
+
+    # This raises DenoiseError if something that the filter needs is missing, so that a batch says so once.
     ready: Callable[[], None] | None = None
+
+    def __post_init__(self) -> None:
+        ways = [way for way in ("apply", "across", "plan", "stages") if getattr(self, way)]
+        has_along = any(param.name == "along" for param in self.params)
+        if len(ways) != 1 and not (ways == ["apply", "across"] and has_along):
+            raise DenoiseError(f"the filter {self.name} needs exactly one of apply, across, plan and stages")
+        if self.stack and not (self.apply or self.across):
+            raise DenoiseError(f"the filter {self.name} needs apply or across to merge a stack")
+
+    def kind(self, values: Values) -> Kind:
+        """The way that it works with these values of its parameters."""
+        if self.across and (not self.apply or self.stack or values.get("along")):
+            return AcrossFrames(self.across)
+        if self.apply:
+            return ByTile(self.apply, self.margin, self.grid) if self.margin else ByPage(self.apply)
+        return Choosing(self.plan) if self.plan else Choosing.by_stages(self.stages)
+
+    @property
+    def samples_pages(self) -> bool:
+        """Does it look at a few pages of a series first? Such a filter is also shown a mosaic whole."""
+        return bool(self.plan or self.survey)
+
+    @property
+    def is_local(self) -> bool:
+        """Does each pixel's result depend on its margin alone, once the values are known?"""
+        return bool(self.apply and self.margin) and not (self.prepare or self.grid or self.survey)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -127,18 +127,20 @@ class Pages(OnDemand[Page]):
     def worked(
         self, work: Callable[[int, Page, Tiler], Page], tiler: Tiler, bands: Bands | None = None
     ) -> "Pages":
-        """For heavy work. In order, a few small pages are done at once, and progress counts pages."""
+        """A lone page is worked on now. Many are worked on as they are taken, a few small ones at once."""
+
+        if len(self) == 1 and not (bands and self.in_bands(0)):
+            return Pages(self.outlines, [work(0, self[0], tiler)].__getitem__)
 
         def in_order() -> Iterator[Page]:
-            quiet = tiler._replace(progress=None) if len(self) > 1 else tiler
+            quiet = tiler._replace(progress=None)
             together = max(1, min(tiler.cores.count, SMALL // max(o.samples for o in self.outlines)))
             given = enumerate(self)
-            while group := [item for _, item in zip(range(together), given, strict=False)]:
-                done, results = group[-1][0] + 1, tiler.cores.map(lambda item: work(*item, quiet), group)
+            while group := [(*item, quiet) for _, item in zip(range(together), given, strict=False)]:
+                done, results = group[-1][0] + 1, tiler.cores.map(lambda item: work(*item), group)
                 del group
                 yield from results
-                if tiler.progress and len(self) > 1:
-                    tiler.progress(done, len(self), "page")
+                tiler.report(done, len(self), "page")
 
         return Pages(self.outlines, lambda index: work(index, self[index], tiler), bands, in_order)
 

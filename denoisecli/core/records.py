@@ -20,6 +20,11 @@ class Record:
         self.changed = self.changed or not same_values(before.pixels, after.pixels)
         return after
 
+    def include(self, inner: "Filtering") -> None:
+        """Takes note of a finished run of other steps, which this one named."""
+        self.specs.add(inner.spec)
+        self.changed |= inner.changed
+
     @property
     def spec(self) -> str:
         """Pages that were estimated differently have no one spec but the one that was asked for."""

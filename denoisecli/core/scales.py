@@ -16,11 +16,11 @@ class Scales:
     """The range of each page of an image. Float pages share theirs, so that a stack stays consistent."""
 
     def __init__(self, pages: Pages, data_range: float | None = None) -> None:
-        self._pages, self._given = pages, data_range
+        self._pages, self.data_range = pages, data_range
 
     def of(self, page: Page) -> Scale:
-        if self._given is not None:
-            return Scale(0.0, float(self._given))
+        if self.data_range is not None:
+            return Scale(0.0, float(self.data_range))
         return self._of_floats if page.is_float else page.limits
 
     @cached_property

@@ -19,12 +19,7 @@ class Step(NamedTuple, Generic[M]):
     values: Values
 
     def __str__(self) -> str:
-        pairs = ",".join(
-            f"{param.name}={format_value(self.values[param.keyword])}"
-            for param in self.method.params
-            if self.values[param.keyword] is not None
-        )
-        return f"{self.method.name}:{pairs}" if pairs else self.method.name
+        return short_spec(self.method.name, **{p.name: self.values[p.keyword] for p in self.method.params})
 
     def absolute_values(self, span: float) -> Values:
         """The values with percentages turned into the image's units, and checked together."""
@@ -36,6 +31,12 @@ class Step(NamedTuple, Generic[M]):
 
 def format_spec(steps: Sequence[Step[Method]]) -> str:
     return "+".join(map(str, steps)) or "none"
+
+
+def short_spec(name: str, /, **values: object) -> str:
+    """One step with just these values, less those that are None."""
+    pairs = ",".join(f"{key}={format_value(value)}" for key, value in values.items() if value is not None)
+    return f"{name}:{pairs}" if pairs else name
 
 
 def parse_spec(text: str, registry: Registry[M]) -> list[Step[M]]:

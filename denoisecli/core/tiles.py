@@ -7,13 +7,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from denoisecli.core.cores import Cores
+from denoisecli.core.errors import warn_user
 from denoisecli.core.image import Array, Scale, store
 
 T = TypeVar("T")
 R = TypeVar("R")
 Region = tuple[slice, slice]
 Focus = Sequence[Region] | None  # the only regions whose result is wanted; None is all
-Progress = Callable[[int, int, str], None]  # done, of how many, of what
+Progress = Callable[[float, int, str], None]  # done, of how many, of what
 
 # A strip and a few temporaries of this many samples stay in the processor's cache.
 STRIP_SAMPLES = 1 << 17
@@ -61,11 +62,12 @@ def widened(focus: Focus, margin: int, shape: tuple[int, ...]) -> Focus:
     return None if focus is None else [grown(region, margin, shape)[0] for region in focus]
 
 
-def touching(regions: list[Region], focus: Focus) -> list[Region]:
-    def overlap(first: Region, second: Region) -> bool:
-        return all(a.start < b.stop and b.start < a.stop for a, b in zip(first, second, strict=True))
+def overlap(first: Region, second: Region) -> bool:
+    return all(a.start < b.stop and b.start < a.stop for a, b in zip(first, second, strict=True))
 
-    return [region for region in regions if focus is None or any(overlap(region, own) for own in focus)]
+
+def touching(regions: list[Region], focus: Focus) -> list[Region]:
+    return [region for region in regions if focus is None or any(overlap(region, part) for part in focus)]
 
 
 class Tiler(NamedTuple):
@@ -74,6 +76,7 @@ class Tiler(NamedTuple):
     cores: Cores
     progress: Progress | None = None
     side: int | None = None  # forces the height of strips and the side of squares
+    device: str = "cpu"  # or gpu, for the denoising network
 
     def strips(self, source: Array, margin: int = 0) -> list[Region]:
         rows = self.side or max(STRIP_SAMPLES // source[0].size, 6 * margin, 1)
@@ -89,19 +92,13 @@ class Tiler(NamedTuple):
             down += 1
         return cut(height, width, math.ceil(height / down), math.ceil(width / across))
 
-    def each(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        progress = self.progress
-        if progress is None:
-            return self.cores.map(work, items)
-        finished: list[None] = []
+    def report(self, done: int, total: int, unit: str) -> None:
+        if self.progress:
+            self.progress(done, total, unit)
 
-        def counted(item: T) -> R:
-            result = work(item)
-            finished.append(None)
-            progress(len(finished), len(items), "tile")
-            return result
-
-        return self.cores.map(counted, items)
+    def each(self, work: Callable[[T], R], tiles: Sequence[T]) -> list[R]:
+        """Works on all idle cores, and reports the progress."""
+        return self.cores.map(work, tiles, lambda done: self.report(done, len(tiles), "tile"))
 
     def map(
         self,
@@ -133,6 +130,7 @@ class Tile(NamedTuple):
     valid: Array | None = None
     mosaic: bool = False  # declared to be a sensor's 2×2 pattern
     focus: Focus = None  # a filter of the whole image may leave everything else as it is
+    warn: Callable[[str], None] = warn_user  # tells the user something about this file
 
     @property
     def interior(self) -> Array:

@@ -28,7 +28,6 @@ def _as_filters(name: str, offered: Any) -> list[Filter]:
         summary = (offered.__doc__ or "From a plugin.").strip().splitlines()[0]
         return [Filter(name=normal_name(name), summary=summary, apply=lambda tile: offered(tile.data.copy()))]
     filters = list(offered) if isinstance(offered, list | tuple) else [offered]
-    for item in filters:
-        if not isinstance(item, Filter) or not (item.apply or item.stages):
-            raise TypeError("expected a denoisecli.Filter with an apply function")
+    if not all(isinstance(item, Filter) for item in filters):
+        raise TypeError("expected a denoisecli.Filter")
     return filters

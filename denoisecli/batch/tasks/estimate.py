@@ -8,15 +8,14 @@ import numpy as np
 from denoisecli.batch.discover import Source
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core import axes
-from denoisecli.core.applying import parts
-from denoisecli.core.binding import Trials
+from denoisecli.core.applying import Setting, parts
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.params import significant
+from denoisecli.core.resolving import Trials
 from denoisecli.core.runner import Runner
 from denoisecli.core.sampling import digest, sample_of
-from denoisecli.core.scales import Scales
 from denoisecli.diagnosis import Diagnosis
 from denoisecli.diagnosis.white import measured_sigmas
 from denoisecli.filters import FILTERS, auto
@@ -73,10 +72,10 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
         )
         is_whole &= sample[0].height == pages.outlines[members[0]].height
         # Only floats need the others for their range, and a pass over a long movie is not worth it here.
-        scales = Scales(pages if pages.is_small and len(pages) > 1 else Pages.of(sample), runner.data_range)
+        setting = runner.setting(pages if pages.is_small and len(pages) > 1 else Pages.of(sample))
         for part in zip(*(parts(page, FILTERS["auto"]) for page in sample), strict=True):
-            together = _diagnosed(part, scales, runner)
-            alone = together or _diagnosed([part[len(part) // 2]], scales, runner)
+            together = _diagnosed(part, setting)
+            alone = together or _diagnosed([part[len(part) // 2]], setting)
             assert alone
             found.append(alone)
             is_whole &= together is not None
@@ -94,10 +93,8 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
     )
 
 
-def _diagnosed(
-    sample: Sequence[Page], scales: Scales, runner: Runner
-) -> tuple[Diagnosis, list[float]] | None:
-    trials = Trials(runner.binder, sample, runner.setting(scales, sample[0]))
+def _diagnosed(sample: Sequence[Page], setting: Setting) -> tuple[Diagnosis, list[float]] | None:
+    trials = Trials(sample, setting)
     diagnosis = auto.diagnosis_of(trials)
     if diagnosis is None:
         return None

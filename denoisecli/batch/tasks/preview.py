@@ -8,7 +8,7 @@ import numpy as np
 
 from denoisecli.batch.discover import Source
 from denoisecli.batch.worker import Worker, failure_line
-from denoisecli.core.binding import Chain
+from denoisecli.core.applying import Chain
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page

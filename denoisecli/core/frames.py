@@ -1,17 +1,27 @@
 """Filters that see several pages together: they merge frames, or use a page's neighbours."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from denoisecli.core.applying import Setting, apply_filter, channel_values, checked_values, parts, reunited
+from denoisecli.core import axes
+from denoisecli.core.applying import (
+    Chain,
+    Setting,
+    apply_filter,
+    channel_values,
+    checked_values,
+    parts,
+    reunited,
+)
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page, row_blocks, store
+from denoisecli.core.kinds import AcrossFrames, Frames
 from denoisecli.core.masks import filled, restored
-from denoisecli.core.methods import Filter, Frames, Values
+from denoisecli.core.methods import Filter
 from denoisecli.core.pages import SMALL, OnDemand, Pages
+from denoisecli.core.records import Record
 from denoisecli.core.spec import Step
 from denoisecli.core.spool import put_aside
 from denoisecli.core.tiles import Tile
@@ -21,6 +31,7 @@ MOST_HELD = 1 << 27
 
 
 def matching(frames: Pages) -> Iterator[tuple[int, Page]]:
+    """Each frame with its index. Raises DenoiseError at one whose size or type is not the first's."""
     first = None
     for index, frame in enumerate(frames):
         first = first or frame
@@ -57,16 +68,40 @@ def channels_apart(
                 yield index, frame
 
 
-def merge_frames(frames: Pages, step: Step[Filter], setting: Setting) -> tuple[Page, Values]:
+def merge_scenes(pages: Pages, step: Step[Filter], setting: Setting, record: Record) -> Pages:
+    """One page for each scene, merged from its frames."""
+    scenes = axes.scenes(pages.outlines)
+    lone = [pages.outlines[scene[0]].file for scene in scenes if len(scene) == 1]
+    if len(lone) == len(scenes) or set(lone) - {pages.outlines[0].file}:
+        apart = " (channels and positions are kept apart, but not in a copy as .npy)" * (len(scenes) > 1)
+        raise DenoiseError(f"{step.method.name} needs at least 2 frames of one scene, and got 1{apart}")
+
+    def merged(frames: Pages, step: Step[Filter]) -> Page:
+        if len(frames) == 1:
+            setting.warn(f"{frames.outlines[0].name} has no other frame of its scene, and is not merged")
+            return frames[0]
+        if not isinstance(step.method.kind(step.values), AcrossFrames):
+            return _merge_arrays(frames, step, setting, record)
+        results = work_across(frames, step, setting, "left out", record)
+        return (
+            merged(frames, *results) if isinstance(results, list) else next(page for page in results if page)
+        )
+
+    record.changed = True
+    outlines = [pages.outlines[scene[0]] for scene in scenes]
+    return put_aside(enumerate(merged(pages.select(scene), step) for scene in scenes), outlines)
+
+
+def _merge_arrays(frames: Pages, step: Step[Filter], setting: Setting, record: Record) -> Page:
     """By a filter that is given each channel's frames as one array."""
     method, outline = step.method, frames.outlines[0]
     frames = put_aside(matching(frames), frames.outlines, MOST_HELD)
     first = frames[0]
-    values = checked_values(step, first, setting.scale)
+    values = checked_values(step, first, setting)
     if method.estimate:
         values |= method.estimate(setting.tile(first), values)
     rows, margin = outline.height, 0
-    if method.margin and not (method.prepare or method.grid) and len(frames) * outline.samples > MOST_HELD:
+    if method.margin and method.is_local and len(frames) * outline.samples > MOST_HELD:
         rows, margin = (
             max(SMALL // (len(frames) * outline.width * outline.channels), 1),
             4 * method.margin(values),
@@ -77,21 +112,22 @@ def merge_frames(frames: Pages, step: Step[Filter], setting: Setting) -> tuple[P
         bands = [frames.rows(index, start, stop) for index in range(len(frames))]
         for channel in range(target.shape[2]):
             stack, anywhere = _stacked(bands, channel)
+            whole = Tile(stack, 0, setting.scales.of(first), setting.tiler, warn=setting.warn)
             merged = np.empty(stack.shape[:2], target.dtype)
-            whole = Tile(stack, 0, setting.scale, setting.tiler)
             apply_filter(
-                method, channel_values(method, values, channel), whole, merged, first.limits, setting
+                Step(method, channel_values(method, values, channel)), whole, merged, first.limits, setting
             )
             target[top : top + rows, :, channel] = merged[top - start :][:rows]
             if anywhere is not None:
                 seen[top : top + rows, :, channel] = anywhere[top - start :][:rows]
-    if first.alpha is not None and first.valid is not None:  # the result has the first frame's alpha
+    if first.alpha is not None and first.valid is not None:  # The result has the first frame's alpha.
         seen &= (first.alpha != 0) | first.valid
-    if first.valid is not None:  # a hole that other frames fill needs a value to step back towards
+    if first.valid is not None:  # Where other frames fill a hole, `restored` must not find no-data in it.
         first = first.with_pixels(
             np.where(seen & ~first.valid, target + (target == first.nodata), first.pixels)
         )
-    return restored(replace(first, valid=None if seen.all() else seen), target), values
+    record.specs.add(str(Step(method, values)))
+    return restored(replace(first, valid=None if seen.all() else seen), target)
 
 
 def _stacked(frames: Sequence[Page], channel: int) -> tuple[Array, Array | None]:
@@ -115,40 +151,45 @@ def _stacked(frames: Sequence[Page], channel: int) -> tuple[Array, Array | None]
 
 
 def work_across(
-    frames: Pages, step: Step[Filter], setting: Setting, set_aside: Callable[[int, str], None]
-) -> Iterator[Page | None] | str:
-    """By a filter that takes whole pages: its results, or the spec that it names."""
-    method, first = step.method, frames[0]
-    assert method.across
-    values = checked_values(step, first, setting.scale)
-    # A filter that moves frames must move all their channels alike.
-    count = len(parts(first, method)) if method.apply else 1
+    frames: Pages, step: Step[Filter], setting: Setting, fate: str, record: Record
+) -> Iterator[Page | None] | Chain:
+    """By a filter that takes whole pages: its results, or the steps that it names.
 
-    def part(index: int, number: int) -> Page:
-        return frames[index] if count == 1 else parts(frames[index], method)[number]
+    `fate` says, for a warning, what becomes of a frame that the filter sets aside.
+    """
+    method, kind = step.method, step.method.kind(step.values)
+    assert isinstance(kind, AcrossFrames)
+    if (
+        method.stack or not method.apply
+    ):  # Such a filter moves frames, and must move all their channels alike.
+        frames, count = put_aside(matching(frames), frames.outlines, MOST_HELD), 1
+    else:
+        count = len(parts(frames[0], method))
+    values = checked_values(step, frames[0], setting)
+
+    def pieces(page: Page) -> list[Page]:
+        return [page] if count == 1 else parts(page, method)
+
+    def set_aside(index: int, why: str) -> None:
+        setting.warn(f"{frames.outlines[index].name} {why}, and is {fate}")
 
     def results(number: int) -> Iterable[Array | None] | str:
-        tiles = OnDemand(len(frames), lambda index: setting.tile(part(index, number)))
-        assert method.across
-        return method.across(
+        tiles = OnDemand(len(frames), lambda index: setting.tile(pieces(frames[index])[number]))
+        return kind.across(
             Frames(tiles, set_aside), **channel_values(method, values, number) if count > 1 else values
         )
 
-    leading = results(0)
-    if isinstance(leading, str):
-        return leading
+    if isinstance(leading := results(0), str):
+        return setting.parse(leading)
 
     def finished() -> Iterator[Page | None]:
-        for index, arrays in enumerate(zip(*chain([leading], map(results, range(1, count))), strict=True)):
+        for index, arrays in enumerate(zip(leading, *map(results, range(1, count)), strict=True)):
             if any(array is None for array in arrays):
                 yield None
                 continue
             page = frames[index]
-            pieces = [page] if count == 1 else parts(page, method)
-            done = [
-                _with_values(piece, np.asarray(array)) for piece, array in zip(pieces, arrays, strict=True)
-            ]
-            yield done[0] if count == 1 else reunited(page, done)
+            done = list(map(_with_values, pieces(page), map(np.asarray, arrays)))
+            yield record.note(page, done[0] if count == 1 else reunited(page, done), [step])
 
     return finished()
 
