@@ -49,6 +49,10 @@ class Tally:
             (failed, "failed"),
             (found.passed_over, "passed over as hidden or not images"),
         )
+        if counts["unchanged"] and is_auto(spec) and not re.search("sigma|strength", spec, re.IGNORECASE):
+            console.hint(
+                "To denoise those left alone, use -f auto:strength=1.5, or give the noise: -f auto:sigma=2%."
+            )
         if self._axes and is_auto(spec) and "along" not in spec.lower():
             options = " or ".join(f"-f auto:along={axis}" for axis in AXIS_NAMES if axis in self._axes)
             console.hint(

@@ -6,10 +6,13 @@ import numpy as np
 
 from denoisecli.core.image import Array, row_blocks, same_values
 from denoisecli.core.tiles import Tile
+from denoisecli.numerics.lines import sampled_lines
 
 BLOCK, BLOCKS_ALONG = 16, 24
 # A mosaic's pattern, over what noise and texture give at the frequencies beside it. Pictures give about 1.
 PATTERN_STANDS_OUT = 5.0
+# The share of changes between neighbours that are followed by another. Even 0.05 photons a pixel give 0.1.
+LONE = 0.05
 
 
 def is_two_level(image: Tile) -> bool:
@@ -20,6 +23,13 @@ def is_two_level(image: Tile) -> bool:
     return bool(low != high) and all(
         ((data[rows] == low) | (data[rows] == high)).all() for rows in row_blocks(data)
     )
+
+
+def has_only_lone_changes(image: Tile) -> bool:
+    """Is it points or thin lines on a ground that is exactly flat? Grain changes again two pixels on."""
+    changes = [np.diff(values) != 0 for values, _ in sampled_lines(image, 48)]
+    again = sum(np.count_nonzero(change[..., 2:] & change[..., :-2]) for change in changes)
+    return bool(again < LONE * sum(map(np.count_nonzero, changes)))
 
 
 def is_mosaic(image: Tile) -> bool:

@@ -8,7 +8,7 @@ from denoisecli.core.image import Array, row_blocks
 from denoisecli.core.params import significant
 from denoisecli.core.tiles import Tile, padded
 from denoisecli.diagnosis.impulses import FEWEST_HITS, Impulses
-from denoisecli.model.normalisation import typical_step
+from denoisecli.numerics.lines import sampled_lines, typical_steps
 from denoisecli.numerics.windows import fold, shifted
 
 # Optics spread even the smallest star so that its neighbours get more than this share of its height.
@@ -65,7 +65,7 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
     extent = float(data.max()) - float(data.min())
     if extent < 2 * (high - low):
         return None
-    grain = float(np.nanmax([0, *typical_step(image)])) if high > low else 0.0
+    grain = float(typical_steps(sampled_lines(image)).max()) if high > low else 0.0
     height = significant(max(high - low, BEYOND_NOISE * grain), 3)
     count, lesser, greater, brightest = 0, 0, 0, -np.inf
     for rows in row_blocks(data) if 0 < height < extent else ():

@@ -9,7 +9,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.levels import shot_noise_root
-from denoisecli.model.runtime import CELL
+from denoisecli.model.contract import CELL
 from denoisecli.numerics import mosaics
 from denoisecli.numerics.ramps import enlarged, shrunk
 from denoisecli.numerics.roots import Root
@@ -53,7 +53,7 @@ class MosaicView(NamedTuple):
         removed = self.root.height(mapped) - self.root.height(mapped - found)
         return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]
 
-    def sigma_of_page(self, sigmas: list[float]) -> float:
+    def sigma_of_page(self, sigmas: Array) -> float:
         """From those of the picture's channels."""
         return self.usual_slope * float(
             np.sqrt(np.mean(np.square(np.take(sigmas, [0, 1, 1, 2]) / self.gains)))

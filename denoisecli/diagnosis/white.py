@@ -19,7 +19,7 @@ COMPARABLE = 0.1
 QUIETER_BANDS = 0.35
 # Channels share their noise if the colour differences have less than this share of its variance.
 SHARED = 0.1
-# Patches and gauge that agree to this factor measure the same noise.
+# Patches and the estimator that agree to this factor measure the same noise.
 AGREEMENT = 1.3
 
 
@@ -79,7 +79,7 @@ def shared_noise(patches: Patches) -> tuple[float, float] | None:
     return (brightness / whole) ** 0.5, max(colour / whole, 0.01) ** 0.5
 
 
-def measured_sigmas(image: Tile, gauged: list[float]) -> list[float]:
-    """For noise that the gauge calls white. Patches are more exact, unless print misleads them."""
-    pairs = zip(white_sigmas(Patches.of(image)), gauged, strict=True)
+def measured_sigmas(image: Tile, estimated: list[float]) -> list[float]:
+    """For noise that the estimator calls white. Patches are more exact, unless print misleads them."""
+    pairs = zip(white_sigmas(Patches.of(image)), estimated, strict=True)
     return [own if other / AGREEMENT < own < other * AGREEMENT else other for own, other in pairs]

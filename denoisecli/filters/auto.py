@@ -3,56 +3,55 @@
 from collections.abc import Sequence
 
 from denoisecli.core.methods import Filter, Trial, Values
-from denoisecli.core.params import format_value, significant
+from denoisecli.core.params import significant
+from denoisecli.core.resolving import Resolved
+from denoisecli.core.spec import Step, short_spec
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis import Diagnosis, diagnose
 from denoisecli.diagnosis.impulses import Impulses
-from denoisecli.filters.learned import ALONG, EFFORT, STRENGTH
-from denoisecli.model.runtime import check_weights
-
-DEFAULTS: Values = {"strength": 1.0, "effort": "normal", "along": None}
-
-
-def _spec(name: str, **values: object) -> str:
-    pairs = ",".join(f"{key}={format_value(value)}" for key, value in values.items() if value is not None)
-    return f"{name}:{pairs}" if pairs else name
+from denoisecli.filters.learned import ALONG, EFFORT, GRAIN, LEARNED, SIGMA, STRENGTH
+from denoisecli.model.weights_folder import check_weights
 
 
 def _impulse_spec(impulses: Impulses) -> str:
     if impulses.kind in ("hot", "specks"):
-        return _spec("impulse", kind=impulses.kind, height=impulses.height, size=impulses.size)
+        return short_spec("impulse", kind=impulses.kind, height=impulses.height, size=impulses.size)
     salt = significant(impulses.salt, 3) if impulses.kind == "fixed" else None
     within = impulses.within and significant(impulses.within, 3)
-    return _spec(
-        "impulse", kind=impulses.kind, amount=significant(impulses.amount, 3), salt=salt, within=within
-    )
+    amount = significant(impulses.amount, 3)
+    return short_spec("impulse", kind=impulses.kind, amount=amount, salt=salt, within=within)
 
 
 def diagnosis_of(trial: Trial) -> Diagnosis | None:
     return diagnose(trial("none"), lambda impulses: trial(_impulse_spec(impulses)))
 
 
-def spec_for(diagnosis: Diagnosis, values: Values) -> str:
-    steps = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
-    if diagnosis.grain:
-        chosen = values | {"strength": significant(values["strength"] * diagnosis.grain.weight, 3)}
-        unusual = {key: value for key, value in chosen.items() if value != DEFAULTS[key]}
-        steps.append(_spec("learned", **unusual, layout="mosaic" if diagnosis.mosaic else None))
-    return "+".join(steps) or "none"
+def spec_for(diagnosis: Diagnosis) -> str:
+    """The spec that does what `auto` does with no settings."""
+    specs = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    if diagnosis.has_visible_grain:
+        specs.append(short_spec("learned", layout="mosaic" if diagnosis.mosaic else None))
+    return "+".join(specs) or "none"
 
 
-def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> str | None:
+def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> list[str | Resolved] | None:
     if not values["strength"]:
-        return "none"
-    diagnosis = diagnosis_of(trial)
-    return diagnosis and spec_for(diagnosis, values)
+        return []
+    if (diagnosis := diagnosis_of(trial)) is None:
+        return None
+    steps: list[str | Resolved] = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    if diagnosis.has_visible_grain or values["sigma"] or (diagnosis.grain and values["strength"] > 1):
+        step = Step(LEARNED, values | {"layout": "mosaic" if diagnosis.mosaic else "picture"})
+        # `learned` is handed the estimate that it would otherwise make itself.
+        steps.append(Resolved(step, diagnosis.grain and {"estimate": diagnosis.grain}))
+    return steps
 
 
 FILTERS = (
     Filter(
         name="auto",
         summary="Identifies the noise and removes it with impulse and learned. Leaves a clean image alone.",
-        params=(STRENGTH, EFFORT, ALONG),
+        params=(STRENGTH, EFFORT, ALONG, SIGMA, GRAIN),
         plan=plan,
         ready=check_weights,
         colour=True,

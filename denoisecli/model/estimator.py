@@ -1,8 +1,8 @@
-"""Measures the grain of a picture cell by cell, with a small trained network.
+"""Estimates the noise map of a picture with two small networks.
 
-A cell alone cannot tell grain from gravel. So each is described, and then judged beside a survey of cells
-from all over the picture, or the series. That costs about a tenth of the denoising; the survey alone has a
-fixed cost. `training/networks/estimator.py` has the network, and docs/model.md how it was trained.
+A cell alone cannot tell grain from gravel. So an encoder describes each cell, and an attention head compares
+it with a context of cells from all over the picture, or the series. Of a large picture only a grid of patches
+goes through the networks, so their cost has a limit. `training/networks/estimator.py` has their form.
 """
 
 from collections.abc import Sequence
@@ -13,145 +13,96 @@ import numpy as np
 from denoisecli.core.axes import spread
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Region, Tile, cut, grown
-from denoisecli.model.normalisation import Normalisation, typical_step, whole_cells
-from denoisecli.model.runtime import CELL, run
-from denoisecli.numerics.ramps import ramp
+from denoisecli.model import contract
+from denoisecli.model.contract import ATTENTION, CELL, ENCODER
+from denoisecli.model.noise_map import NoiseMap
+from denoisecli.model.normalisation import Normalisation, lines_of, whole_cells
+from denoisecli.model.patch_grid import PatchGrid
+from denoisecli.model.runtime import load_network
+from denoisecli.numerics.lines import typical_steps
+from denoisecli.numerics.ramps import ramp, shrunk
 
-SURVEYED_CELLS = 1296
-CROP = 96
-TILE, MARGIN = 512, 32  # the describer looks no further
-# A page whose typical step differs from its series' by more than this factor gets a survey of its own.
+MOST_CELLS = 6000  # that are encoded in one picture
+CONTEXT_CELLS = 512
+TILE, MARGIN = 512, 32  # The encoder looks no further than this margin.
+CELLS_AT_ONCE = 1024
+# A page whose typical step differs from that of its series by more than this factor is estimated alone.
 UNLIKE = 1.6
-# What the judge says of a cell: is there noise, the logarithm of its σ, its traits, and is it a camera's.
-PRESENCE, LOG_SIGMA, TRAITS, CAMERA = 0, 1, slice(2, 16), 16
-# The traits are logarithms of σ in bands, over σ itself, and last whether it is the noise of linear light.
-DIAGONAL, HORIZONTAL, VERTICAL, MIDDLE, COARSE, COARSEST, COLOUR, CHANNELS, LINEAR = (
-    *range(6),
-    slice(6, 10),
-    slice(10, 13),
-    13,
-)
-# Between these probabilities of linear light, what depends on it fades in, so that there is no cliff.
-HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
+# Weights of format 1 say how probable noise is. Their σ fades in between these two probabilities.
+FORMAT_1_CLEAN, FORMAT_1_NOISY = 0.1, 0.4
 
 
-def linearity(traits: Array) -> Array:
-    """How far to treat the noise as that of linear light, from 0 to 1."""
-    return ramp(traits[..., LINEAR], HARDLY_LINEAR, SURELY_LINEAR)
+class _Encoded(NamedTuple):
+    vectors: Array  # rows × columns × features, for the cells of the picture or of the grid's sheet
+    valid: Array  # the share of each cell's samples that is part of the picture
+    grid: PatchGrid | None
 
 
-def _probability(logit: Array) -> Array:
-    return np.asarray(0.5 + 0.5 * np.tanh(logit / 2))
+class NoiseEstimator(NamedTuple):
+    """The networks, with what they need to know of one picture or series."""
+
+    normalisation: Normalisation
+    context: Array
+
+    def suits(self, picture: Tile) -> bool:
+        """Is the picture enough like those that gave the context?"""
+        ratios = typical_steps(lines_of(picture)) / self.normalisation.step
+        return not ((ratios > UNLIKE) | ((ratios > 0) & (ratios < 1 / UNLIKE))).any()
+
+    def noise_map(self, picture: Tile) -> NoiseMap:
+        """Of any grey or RGB picture. One that is unlike the context gets a normalisation of its own."""
+        if self.suits(picture):
+            return self._attend(picture, _encode(picture, self.normalisation))
+        return estimate_noise([picture])[1][0]
+
+    def _attend(self, picture: Tile, encoded: _Encoded) -> NoiseMap:
+        network, cells = load_network(ATTENTION), encoded.vectors.reshape(-1, encoded.vectors.shape[2])
+        parts = [cells[first : first + CELLS_AT_ONCE] for first in range(0, len(cells), CELLS_AT_ONCE)]
+        outputs = np.concatenate(
+            picture.tiler.cores.map(lambda part: network.run(cells=part, context=self.context), parts)
+        )
+        if network.is_format_1:
+            presence, outputs = 0.5 + 0.5 * np.tanh(outputs[:, 0] / 2), outputs[:, 1:]
+            sigma = np.exp(np.minimum(outputs[:, 0], 14)) * ramp(presence, FORMAT_1_CLEAN, FORMAT_1_NOISY)
+            outputs[:, contract.LOG_SIGMA] = np.log(sigma + contract.SIGMA_FLOOR)
+        outputs = outputs.reshape(*encoded.valid.shape, -1)
+        if encoded.grid:
+            outputs = encoded.grid.interpolated(outputs, encoded.valid, picture, self.normalisation)
+        return NoiseMap.of(self.normalisation, outputs)
 
 
-class Readings(NamedTuple):
-    """For each cell of a grid, or of a survey."""
-
-    presence: Array  # the probability that it has noise
-    sigma: Array  # of that noise, in the framing's units
-    traits: Array
-    camera: Array
-
-    @classmethod
-    def of(cls, verdicts: Array) -> "Readings":
-        traits = verdicts[..., TRAITS].copy()
-        traits[..., LINEAR] = _probability(traits[..., LINEAR])
-        sigma = np.exp(np.clip(verdicts[..., LOG_SIGMA], -8, 14))
-        return cls(_probability(verdicts[..., PRESENCE]), sigma, traits, _probability(verdicts[..., CAMERA]))
-
-
-def in_cells(region: Region) -> Region:
-    rows, columns = (slice(part.start // CELL, whole_cells(part.stop) // CELL) for part in region)
-    return rows, columns
-
-
-def _crops(shape: tuple[int, ...], cells: int) -> list[Region]:
-    """The whole picture if it has about so many cells, and otherwise squares from all over it."""
-    height, width = map(whole_cells, shape[:2])
-    if height * width <= cells * CELL**2:
-        return [(slice(0, height), slice(0, width))]
-    rows, columns = min(CROP, height), min(CROP, width)
-    count = cells * CELL**2 / (rows * columns)
-    down = min(max(round((count * height / width) ** 0.5), 1), height // rows, int(count))
-    across = min(max(round(count / down), 1), width // columns)
-
-    def starts(length: int, side: int, number: int) -> list[int]:
-        return [
-            min(max(middle - side // 2, 0), length - side) // CELL * CELL for middle in spread(length, number)
-        ]
-
-    return [
-        (slice(top, top + rows), slice(left, left + columns))
-        for top in starts(height, rows, down)
-        for left in starts(width, columns, across)
+def estimate_noise(sample: Sequence[Tile]) -> tuple[NoiseEstimator, list[NoiseMap]]:
+    """An estimator for these grey or RGB pictures and others like them, and the noise map of each."""
+    normalisation = Normalisation.of(sample)
+    encoded = [_encode(picture, normalisation) for picture in sample]
+    most_valid = max(each.valid.max() for each in encoded)
+    cells = np.concatenate([each.vectors[each.valid >= 0.7 * most_valid] for each in encoded])
+    # Steps of the golden ratio spread the context evenly, and fall in with no pattern of rows and columns.
+    order = np.argsort(np.arange(len(cells)) * (5**0.5 - 1) / 2 % 1)
+    estimator = NoiseEstimator(normalisation, cells[order[spread(len(cells), CONTEXT_CELLS)]])
+    return estimator, [
+        estimator._attend(picture, each)
+        if len(sample) == 1 or estimator.suits(picture)
+        else estimator.noise_map(picture)
+        for picture, each in zip(sample, encoded, strict=True)
     ]
 
 
-def valid_share(image: Tile, region: Region) -> Array:
-    """Of each cell in a region of whole cells."""
-    rows, columns = (part.stop - part.start for part in region)
-    valid = np.zeros((rows, columns), np.float32)
-    inside = np.broadcast_to(True if image.valid is None else image.valid, image.data.shape)[region]
-    valid[: len(inside), : inside.shape[1]] = inside.all(axis=2) if image.valid is not None else 1
-    return np.asarray(valid.reshape(rows // CELL, CELL, -1, CELL).mean(axis=(1, 3)))
+def _encode(picture: Tile, normalisation: Normalisation) -> _Encoded:
+    data, valid, grid = picture.data, picture.valid, PatchGrid.over(picture, MOST_CELLS)
+    if grid:
+        data, valid = grid.sheet(data), None if valid is None else grid.sheet(valid)
+    network, shape = load_network(ENCODER), (whole_cells(len(data)), whole_cells(data.shape[1]))
 
+    def encode(region: Region) -> Array:
+        # Patches have borders anyway, so their tiles need no margin.
+        outer, inner = grown(region, 0 if grid else MARGIN, shape)
+        cells = tuple(slice(part.start // CELL, part.stop // CELL) for part in inner)
+        return network.run(**normalisation.inputs(data, outer))[cells]
 
-def _valid_part(image: Tile) -> Tile:
-    """Without the rows and columns that are invalid throughout, on which a survey would be wasted."""
-    if image.valid is None or not image.valid.any():
-        return image
-    rows, columns = (np.flatnonzero(image.valid.any(axis=axes)) for axes in ((1, 2), (0, 2)))
-    box = slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
-    return image._replace(data=image.data[box], valid=image.valid[box])
-
-
-class Survey(NamedTuple):
-    framing: Normalisation
-    cells: Array  # as the describer puts them
-
-    @classmethod
-    def of(cls, sample: Sequence[Tile]) -> "Survey":
-        """Of grey or RGB pictures."""
-        sample = [_valid_part(image) for image in sample]
-        framing = Normalisation.of(sample)
-        places = [
-            (image, crop)
-            for image in sample
-            for crop in _crops(image.data.shape, SURVEYED_CELLS // len(sample))
-        ]
-        described = sample[0].tiler.cores.map(
-            lambda at: run("describer", **framing.inputs(at[0].data, at[1])), places
-        )
-        cells = np.concatenate([grid.reshape(-1, grid.shape[2]) for grid in described])
-        shares = np.concatenate([valid_share(*place).ravel() for place in places])
-        return cls(framing, cells[shares >= 0.7 * shares.max()])
-
-    def suits(self, image: Tile) -> bool:
-        ratios = typical_step(image) / self.framing.step
-        return not ((ratios > UNLIKE) | (ratios < 1 / UNLIKE)).any()
-
-    def own_readings(self) -> Readings:
-        return Readings.of(run("judge", cells=self.cells, survey=self.cells))
-
-    def read(self, image: Tile) -> Readings:
-        """Of every cell, or at least of those in the image's focus."""
-        shape = tuple(map(whole_cells, image.data.shape[:2]))
-        verdicts = np.zeros((shape[0] // CELL, shape[1] // CELL, CAMERA + 1), np.float32)
-
-        def judge(region: Region) -> None:
-            outer, inner = grown(region, MARGIN, shape)
-            cells = run("describer", **self.framing.inputs(image.data, outer))[in_cells(inner)]
-            said = run("judge", cells=cells.reshape(-1, cells.shape[2]), survey=self.cells)
-            verdicts[in_cells(region)] = said.reshape(*cells.shape[:2], -1)
-
-        regions = (
-            cut(shape[0], shape[1], TILE, TILE) if image.focus is None else list(map(on_cells, image.focus))
-        )
-        image.tiler.cores.map(judge, regions)
-        return Readings.of(verdicts)
-
-
-def on_cells(region: Region) -> Region:
-    """The least region of whole cells that holds this one."""
-    rows, columns = (slice(part.start * CELL, part.stop * CELL) for part in in_cells(region))
-    return rows, columns
+    side = TILE // contract.PATCH * contract.PATCH if grid else TILE
+    tiles, across = picture.tiler.cores.map(encode, cut(*shape, side, side)), -(-shape[1] // side)
+    vectors = np.vstack([np.hstack(tiles[first : first + across]) for first in range(0, len(tiles), across)])
+    return _Encoded(
+        vectors, np.ones(vectors.shape[:2]) if valid is None else shrunk(valid, CELL).min(axis=2), grid
+    )

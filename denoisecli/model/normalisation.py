@@ -1,4 +1,4 @@
-"""Brings a picture of any range to the networks' own.
+"""Brings a picture of any range to the range that the networks take.
 
 They see only differences between neighbours, so scale and offset need just be near enough for float32:
 the centre is the median, and the unit is the typical step. Neither depends on the extremes or the type.
@@ -9,114 +9,104 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.core.image import Array
+from denoisecli.core.image import Array, working_type
 from denoisecli.core.tiles import Region, Tile, padded
-from denoisecli.model.runtime import CELL, FAR
+from denoisecli.model.contract import CELL, FAR
+from denoisecli.numerics.lines import Lines, sampled_lines, typical_steps
 
-LINES = 96  # sampled along each axis
-# So many samples at exactly the extreme value mean that noise was cut off there.
+SAMPLED_PIXELS = 100_000  # along the rows of a picture, and again along its columns
+# If this share of the samples is exactly at the extreme value, noise was cut off there.
 CLIPPED_SHARE = 2e-4
 # The networks know channels whose noise differs by this factor. More is evened out first.
 UNEQUAL = 2.0
-LONE = 0.05  # even a twentieth of a photon a pixel changes again twice as often
-QUANTILES = 0.01, 0.1, 0.5, 0.9, 0.99
-# An ordinary picture's range is at most so many times that of its middle 80%, and of its darker half.
-# Stars and stained cells add more, but it is the faint parts that people look at.
-BULK_TO_RANGE, DARK_HALF_TO_RANGE = 2.5, 4.0
-# In units. Float32 still resolves the noise here, and squares do not overflow.
+# In units. Float32 still resolves the noise at this value, and its square does not overflow.
 LARGEST = 1e6
 
 
-def _lines(image: Tile) -> list[tuple[Array, Array]]:
-    """Rows and columns from all over the picture, as lines × length × channels, with their masks."""
-    valid = np.broadcast_to(True if image.valid is None else image.valid, image.data.shape)
-    found = []
-    for data, mask in ((image.data, valid), (image.data.swapaxes(0, 1), valid.swapaxes(0, 1))):
-        step = len(data) // LINES | 1  # odd, to meet every phase of a mosaic or of JPEG's blocks
-        found.append((data[::step].astype(np.float64), mask[::step]))
-    return found
-
-
-def typical_step(image: Tile) -> Array:
-    """For each channel, the median difference between neighbours that differ. NaN if none do."""
-    lines, steps = _lines(image), []
-    for channel in range(image.data.shape[2]):
-        parts = [np.abs(np.diff(v[..., channel]))[m[:, 1:, channel] & m[:, :-1, channel]] for v, m in lines]
-        differing = np.concatenate(parts)
-        differing = differing[differing > 0]
-        steps.append(np.median(differing) if differing.size else np.nan)
-    return np.array(steps)
-
-
-def has_only_lone_changes(image: Tile) -> bool:
-    """Is it points or thin lines on a ground that is exactly flat? Grain changes again two pixels on."""
-    changes = [np.diff(values, axis=1) != 0 for values, _ in _lines(image)]
-    again = sum(np.count_nonzero(own[:, 2:] & own[:, :-2]) for own in changes)
-    return bool(again < LONE * sum(map(np.count_nonzero, changes)))
-
-
 class Normalisation(NamedTuple):
-    """Each field has a value for each channel."""
+    """The arrays have a value for each channel, in the picture's units."""
 
     centre: Array
-    step: Array
     unit: Array
     black: Array  # where noise is cut off, or else where the light ends; -inf if that is unknown
     white: Array
-    contrast: float  # the range of the picture without its rarest values, in units
+    step: Array  # the typical step, which is the unit unless the channels are alike
+    # In units: the least difference that the samples can hold, and at most 1/255 of their range.
+    level: float = 0.0
 
     @classmethod
     def of(cls, sample: Sequence[Tile]) -> "Normalisation":
-        channels = sample[0].data.shape[2]
-        steps = np.ma.median(np.ma.masked_invalid([typical_step(image) for image in sample]), axis=0)
-        usual = float(np.ma.median(steps)) if steps.count() else 1.0
-        steps = steps.filled(usual)
+        """Of grey or RGB pictures that belong together."""
+        lines = [lines_of(picture) for picture in sample]
+        steps = np.array([typical_steps(each) for each in lines]).T
+        steps = np.array([np.median(known) if (known := each[each > 0]).size else 0 for each in steps])
+        usual = float(np.median(steps[steps > 0])) if steps.any() else 1.0
+        steps = np.where(steps > 0, steps, usual)
         unit = steps / np.clip(steps / usual, 1 / UNEQUAL, UNEQUAL)
-        lines = [line for image in sample for line in _lines(image)]
-        values = [np.concatenate([v[..., c][m[..., c]] for v, m in lines]) for c in range(channels)]
-        values = [own if own.size else np.zeros(1) for own in values]
-        low, lower, centre, upper, high = np.array([np.quantile(own, QUANTILES) for own in values]).T
-        contrast = np.max(
-            np.minimum.reduce(
-                [high - low, BULK_TO_RANGE * (upper - lower), DARK_HALF_TO_RANGE * (centre - low)]
-            )
-            / unit
-        )
+        channels = [
+            _Histogram.of([values[channel][valid[channel]] for each in lines for values, valid in each])
+            for channel in range(len(unit))
+        ]
+        centre, least, most, cut_low, cut_high, gap = np.array(channels).T
         even = bool(np.allclose(unit, usual))
-        if even and np.ptp(centre) < 100 * usual:  # colours are part of what the gauge goes by
-            centre = np.full(channels, np.median(centre))
-        least, most = np.array([[own.min(), own.max()] for own in values]).T
-        cut_low, cut_high = (
-            np.array([_piled_up(own, end) for own, end in zip(values, ends, strict=True)])
-            for ends in (least, most)
-        )
+        if even and np.ptp(centre) < 100 * usual:  # The estimator goes by colours too.
+            centre = np.full(len(unit), np.median(centre))
         black = np.where(cut_low, least, np.where(least >= 0, 0, -np.inf))
-        white = np.where(cut_high, most, most[cut_high].max() if even and cut_high.any() else np.inf)
-        return cls(centre, steps, unit, black, white, float(contrast))
+        white = np.where(cut_high, most, most[cut_high > 0].max() if even and cut_high.any() else np.inf)
+        level = min(np.min(gap / unit), np.max((most - least) / unit) / 255)
+        return cls(centre, unit, black, white, steps, float(level))
 
-    def inputs(self, data: Array, region: Region) -> dict[str, Array]:
+    def planes(self, data: Array) -> Array:
+        """From height × width × channels to channels × height × width, in units and float32."""
+        planes, exact = np.empty(np.roll(data.shape, 1), np.float32), working_type(data.dtype)
+        for channel, plane in enumerate(planes):
+            values = np.subtract(data[..., channel], self.centre[channel], dtype=exact)
+            values /= exact.type(self.unit[channel])
+            plane[...] = values if exact == np.float32 else np.clip(values, -LARGEST, LARGEST)
+        return planes
+
+    def inputs(self, data: Array, region: Region | None = None) -> dict[str, Array]:
         """A region as the networks take it. It may reach past the picture, which is then mirrored."""
-        inside = tuple(
-            slice(part.start, min(part.stop, side)) for part, side in zip(region, data.shape, strict=False)
+        if region is not None:
+            data, size = data[region], [part.stop - part.start for part in region]
+            if list(data.shape[:2]) != size:
+                data = padded(data, (slice(0, size[0]), slice(0, size[1])), 0)
+        black, white = (
+            np.clip((end - self.centre) / self.unit, -FAR, FAR)[:, None, None]
+            for end in (self.black, self.white)
         )
-        beyond = tuple(slice(0, part.stop - part.start) for part in region)
-        values = padded(data[inside], (beyond[0], beyond[1]), 0)
-
-        def framed(array: Array, largest: float) -> Array:
-            planes = np.moveaxis(np.clip((array - self.centre) / self.unit, -largest, largest), 2, 0)
-            return np.repeat(planes.astype(np.float32), 3 // len(planes), axis=0)
-
-        ends = {"black": framed(self.black[None, None], FAR), "white": framed(self.white[None, None], FAR)}
-        return {"picture": framed(values, LARGEST)} | ends
+        inputs = {"picture": self.planes(data), "black": black, "white": white}
+        return {name: np.broadcast_to(planes, (3, *planes.shape[1:])) for name, planes in inputs.items()}
 
 
-def _piled_up(values: Array, end: float) -> bool:
-    """More samples at the extreme than at the next value in, which the tail of a distribution never has."""
-    count, others = np.count_nonzero(values == end), values[values != end]
-    if count < max(CLIPPED_SHARE * values.size, 3) or not others.size:
-        return False
-    return bool(count > 0.5 * np.count_nonzero(others == others[np.argmin(np.abs(others - end))]))
+def lines_of(picture: Tile) -> Lines:
+    return sampled_lines(picture, int(np.clip(SAMPLED_PIXELS // max(picture.data.shape[:2]), 16, 96)))
+
+
+class _Histogram(NamedTuple):
+    """What one channel's values say about its range."""
+
+    median: float
+    least: float
+    most: float
+    cut_low: bool
+    cut_high: bool
+    gap: float  # the least difference between two values
+
+    @classmethod
+    def of(cls, parts: Sequence[Array]) -> "_Histogram":
+        values, counts = np.unique(np.concatenate(parts), return_counts=True)
+        if len(values) < 2:
+            return cls(*[float(values.sum())] * 3, False, False, np.inf)  # type: ignore[call-arg, arg-type]
+        # The tail of a distribution thins out, so a pile at its end is where it was cut off.
+        low, high = (
+            bool(counts[end] >= max(CLIPPED_SHARE * counts.sum(), 3) and counts[end] > counts[inner] / 2)
+            for end, inner in ((0, 1), (-1, -2))
+        )
+        median = values[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+        return cls(median, values[0], values[-1], low, high, np.diff(values).min())
 
 
 def whole_cells(length: int) -> int:
+    """The length, rounded up to a multiple of a cell's side."""
     return -(-length // CELL) * CELL

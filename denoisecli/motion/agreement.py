@@ -1,7 +1,7 @@
 """Lays frames on a reference, and averages them wherever they show the same thing.
 
 A difference counts as a change of the scene if it is too large for noise at any of a few scales: the fine
-ones catch a small bright thing, the coarse ones a faint ghost. The gauge says how the noise varies over
+ones catch a small bright thing, the coarse ones a faint ghost. The noise map says how the noise varies over
 the picture; the differences themselves say how much of it each scale has.
 
 Hasinoff and others, "Burst photography for high dynamic range and low-light imaging on mobile cameras",
@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter, maximum_filter, uniform_filter
 
 from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
-from denoisecli.model.normalisation import LARGEST, Normalisation
+from denoisecli.model.normalisation import Normalisation
 from denoisecli.motion.registration import Motion, Pyramid, middle, register
 from denoisecli.numerics.ramps import ramp, shrunk
 
@@ -27,7 +27,7 @@ LIKE_NOISE, CHANGED = 3.3, 5.0
 # The same for the mean square in a window, over its usual value. That catches one texture over another.
 SAME_TEXTURE, OTHER_TEXTURE = 1.8, 2.8
 SURELY_MOVED = 8.0  # standard deviations, in the middle window
-# Frames may differ by this many times the σ that the gauge expects. More is not their noise.
+# Frames may differ by this many times the σ of the noise map. More is not their noise.
 MOST_SURPRISE = 2.5
 LEAST_AGREEMENT = 0.3  # of a frame's area, or else it is left out
 # Two dim, flat scenes pass the local tests. Over squares of this side they differ by this share of what is
@@ -37,26 +37,14 @@ SAME_EXPOSURE = 0.03
 MEDIAN_OF_SQUARED_NORMAL = 0.455
 
 
-def planes_of(picture: Tile, framing: Normalisation) -> Array:
-    """Channels × height × width, in float32 and in the framing's units."""
-    planes = np.empty((picture.data.shape[2], *picture.data.shape[:2]), np.float32)
-    for channel, plane in enumerate(planes):
-        values = picture.data[..., channel]
-        values = values.astype(np.float32) if values.itemsize <= 2 else values.astype(np.float64)
-        plane[...] = np.clip(
-            (values - float(framing.centre[channel])) / float(framing.unit[channel]), -LARGEST, LARGEST
-        )
-    return planes
-
-
 class Frame(NamedTuple):
     planes: Array
     pyramid: Pyramid
     valid: Array | None
 
     @classmethod
-    def of(cls, picture: Tile, framing: Normalisation) -> "Frame":
-        planes = planes_of(picture, framing)
+    def of(cls, picture: Tile, normalisation: Normalisation) -> "Frame":
+        planes = normalisation.planes(picture.data)
         valid = None if picture.valid is None else np.asarray(picture.valid.all(axis=2))
         return cls(planes, Pyramid(planes.mean(axis=0)), valid)
 

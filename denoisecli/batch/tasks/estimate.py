@@ -79,7 +79,7 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
             assert alone
             found.append(alone)
             is_whole &= together is not None
-    specs = {auto.spec_for(diagnosis, auto.DEFAULTS) for diagnosis, _ in found}
+    specs = {auto.spec_for(diagnosis) for diagnosis, _ in found}
     one_spec = is_whole and len(specs) == 1 and sum(map(len, measured)) == len(pages)
     kinds = [kind for diagnosis, _ in found for kind in _kinds(diagnosis)]
     sigmas = np.concatenate([own for _, own in found])
@@ -94,11 +94,11 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
 
 
 def _diagnosed(sample: Sequence[Page], setting: Setting) -> tuple[Diagnosis, list[float]] | None:
+    """The diagnosis, and the σ of each channel."""
     trials = Trials(sample, setting)
-    diagnosis = auto.diagnosis_of(trials)
-    if diagnosis is None:
+    if (diagnosis := auto.diagnosis_of(trials)) is None:
         return None
-    if diagnosis.grain is None:
+    if not (diagnosis.grain and diagnosis.has_visible_grain):
         return diagnosis, [0.0] * sample[0].pixels.shape[2]
     if diagnosis.grain.kind == "white" and not (diagnosis.impulses or diagnosis.mosaic):
         return diagnosis, measured_sigmas(trials("none")[len(sample) // 2], diagnosis.grain.sigmas)
@@ -107,4 +107,6 @@ def _diagnosed(sample: Sequence[Page], setting: Setting) -> tuple[Diagnosis, lis
 
 def _kinds(diagnosis: Diagnosis) -> list[str]:
     impulses = [IMPULSE_KINDS[diagnosis.impulses.kind]] if diagnosis.impulses else []
-    return impulses + (diagnosis.grain.kind.split("+") if diagnosis.grain else [])
+    return impulses + (
+        diagnosis.grain.kind.split("+") if diagnosis.grain and diagnosis.has_visible_grain else []
+    )

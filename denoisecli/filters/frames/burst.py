@@ -8,9 +8,10 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Frames
 from denoisecli.core.tiles import Tile
 from denoisecli.filters.learned.levels import clipping_bias
-from denoisecli.filters.learned.series import Gauged, network_on, reference_for
-from denoisecli.model.estimator import Survey
-from denoisecli.model.runtime import CELL
+from denoisecli.filters.learned.series import Measured, network_on, reference_for
+from denoisecli.model.contract import CELL
+from denoisecli.model.denoiser import Removal
+from denoisecli.model.estimator import estimate_noise
 from denoisecli.motion.agreement import Average, Frame, Laid
 from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 
@@ -31,14 +32,15 @@ class Burst:
     def __init__(self, frames: Frames) -> None:
         self._frames, self._first = frames, frames.tiles[0]
         picture = _picture(self._first)
-        self._gauged = Gauged.of(picture, Survey.of([picture]), 1)
-        self._framing = self._gauged.noise.framing
-        self._reference = reference_for(Frame.of(picture, self._framing), self._gauged)
+        self._measured = Measured(picture, estimate_noise([picture])[1][0])
+        self._normalisation = self._measured.noise.normalisation
+        self._reference = reference_for(Frame.of(picture, self._normalisation), self._measured)
 
     def _laid(self) -> Iterator[tuple[int, Tile, Laid]]:
         for index in range(1, len(self._frames.tiles)):
             tile = self._frames.tiles[index]
-            yield index, tile, self._reference.lay(Frame.of(_picture(tile), self._framing))
+            yield index, tile, self._reference.lay(Frame.of(_picture(tile), self._normalisation))
+            tile.tiler.report(index, len(self._frames.tiles) - 1, "frame")
 
     def _moved(self, tile: Tile, laid: Laid) -> Array:
         """All its channels as differences from the first frame's, at its own exposure."""
@@ -78,16 +80,16 @@ class Burst:
         change, left = average.result()
         if not is_picture:
             return [first.data + np.moveaxis(change, 0, 2)]
-        change -= clipping_bias(reference.planes + change, self._gauged.noise, left)
+        change -= clipping_bias(reference.planes + change, self._measured.noise, left)
         change -= self._excess_noise(reference.planes + change, left, count)
-        change *= self._framing.unit.astype(np.float32)[:, None, None]
+        change *= self._normalisation.unit.astype(np.float32)[:, None, None]
         return [first.data + np.moveaxis(change, 0, 2)]
 
     def _excess_noise(self, planes: Array, left: Array, count: int) -> Array:
         """What must go for the noise to be everywhere that of all the frames' mean."""
-        noise, (height, width) = self._gauged.noise, planes.shape[1:]
+        noise, (height, width) = self._measured.noise, planes.shape[1:]
         in_cells = np.sqrt(shrunk(left * left, CELL // 2))
         effect = noise.effect * ramp(in_cells * count**0.5, SLIGHTLY_MORE, CLEARLY_MORE).astype(np.float32)
-        found = network_on(planes, self._gauged, noise.sigma * in_cells, "normal", effect=effect)
+        found = network_on(planes, self._measured, noise.sigma * in_cells, Removal(), effect=effect)
         found *= enlarged(1 - 1 / (left * np.float32(count**0.5)), 2)[:height, :width]
         return found

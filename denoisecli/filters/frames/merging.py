@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Frames
-from denoisecli.model.runtime import check_weights
+from denoisecli.model.weights_folder import check_weights
 
 
 def merge(frames: Frames) -> Iterable[Array] | str:

@@ -1,11 +1,11 @@
-"""A picture's noise pixel by pixel, where the gauge gives it only cell by cell."""
+"""A picture's noise pixel by pixel, where the estimator gives it only cell by cell."""
 
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.filters.learned.removal import Description
-from denoisecli.model import estimator
-from denoisecli.model.runtime import CELL
+from denoisecli.model import contract
+from denoisecli.model.contract import CELL
+from denoisecli.model.noise_map import NoiseMap
 from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 from denoisecli.numerics.stabilise import BELL, SPREAD
 
@@ -19,7 +19,7 @@ LEFT_AT_THE_CUT = 0.5**0.5  # of its root mean square
 MANY_FRAMES, ONE_FRAME = 0.6, 0.9
 
 
-def sigma_map(noise: Description, brightness: Array, factor: int = 1) -> Array:
+def sigma_map(noise: NoiseMap, brightness: Array, factor: int = 1) -> Array:
     """At the size of `brightness`, which is `factor` times smaller than the picture, and fairly clean.
 
     The variance of linear light's noise is a straight line in the brightness. The cells show which line.
@@ -27,37 +27,37 @@ def sigma_map(noise: Description, brightness: Array, factor: int = 1) -> Array:
     cell, (height, width) = CELL // factor, brightness.shape
     sigma = enlarged(noise.sigma, cell)[:height, :width]
     levels = shrunk(brightness, cell)
-    if noise.traits[..., estimator.LINEAR].mean() < 0.5 or np.ptp(levels) == 0:
+    if not noise.is_linear or np.ptp(levels) == 0:
         return sigma.astype(np.float32)
     variances = np.square(noise.sigma.ravel(), dtype=np.float64)
     terms = np.column_stack([np.ones(levels.size), levels.ravel()])
     offset, slope = np.linalg.lstsq(terms / variances[:, None], np.ones(levels.size), rcond=None)[0]
-    own, around = (
+    at_pixel, around = (
         np.maximum(offset + max(slope, 0) * level, variances.min() / 2)
         for level in (brightness, enlarged(levels, cell)[:height, :width])
     )
-    return np.asarray(sigma * np.clip(np.sqrt(own / around), 1 / WIDEST, WIDEST), np.float32)
+    return np.asarray(sigma * np.clip(np.sqrt(at_pixel / around), 1 / WIDEST, WIDEST), np.float32)
 
 
-def coarse_gain(noise: Description) -> float:
+def coarse_gain(noise: NoiseMap) -> float:
     """How many times stronger the noise is in its broadest band than white noise of its σ would be."""
-    bands = np.exp(noise.traits.mean(axis=(0, 1))[: estimator.COARSEST + 1])
-    return max(float(bands.max() / np.sqrt(np.mean(bands[: estimator.MIDDLE] ** 2))), 1.0)
+    bands = np.exp(noise.overall_spectrum[: contract.COARSEST + 1])
+    return max(float(bands.max() / np.sqrt(np.mean(bands[: contract.MIDDLE] ** 2))), 1.0)
 
 
-def clipping_bias(mean: Array, noise: Description, left: Array) -> Array:
+def clipping_bias(mean: Array, noise: NoiseMap, left: Array) -> Array:
     """What the frames' clipping at black and at white has added to their mean, which no longer shows it.
 
-    `mean` is channels × height × width in the framing's units, and `left` is for each square of 2×2.
+    `mean` is channels × height × width in the normalisation's units, and `left` is for each square of 2×2.
     """
-    bias, framing = np.zeros_like(mean), noise.framing
-    if noise.traits[..., estimator.LINEAR].mean() > 0.5:  # counts of light end at zero by nature
+    bias, scale = np.zeros_like(mean), noise.normalisation
+    if noise.is_linear:  # Counts of light end at zero by nature.
         return bias
     uncut = np.minimum(noise.sigma / LEFT_AT_THE_CUT, np.quantile(noise.sigma, 0.75))
     share = 1 - ramp(left, MANY_FRAMES, ONE_FRAME)
     for channel, plane in enumerate(mean):
-        for sign, end in ((1, framing.black), (-1, framing.white)):
-            distance = sign * (plane - float((end - framing.centre)[channel] / framing.unit[channel]))
+        for sign, end in ((1, scale.black), (-1, scale.white)):
+            distance = sign * (plane - float((end - scale.centre)[channel] / scale.unit[channel]))
             y, x = np.nonzero(distance < _LEVELS[-1] * uncut.max())
             sigma = uncut[y // CELL, x // CELL]
             seen = distance[y, x] / sigma

@@ -1,77 +1,84 @@
 """The network on a whole page, whatever its channels hold."""
 
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.core.image import Array, same_values, store, type_limits
+from denoisecli.core.image import Array, same_values, store, type_limits, working_type
 from denoisecli.core.tiles import Region, Tile
+from denoisecli.diagnosis.grain import NoiseEstimate
 from denoisecli.diagnosis.layouts import Split
-from denoisecli.diagnosis.views import MosaicView, View, view_of
-from denoisecli.filters.learned.removal import Description, remove_noise
-from denoisecli.model.estimator import Survey
+from denoisecli.diagnosis.padding import padding_in, padding_value
+from denoisecli.diagnosis.views import MosaicView, View
+from denoisecli.filters.learned.second_opinion import with_second_opinion
+from denoisecli.model.denoiser import Removal, remove_noise
+from denoisecli.model.noise_map import NoiseMap
+from denoisecli.model.normalisation import Normalisation
 
 
-class Study(NamedTuple):
-    """What the pages of one channel share."""
+class Settings(NamedTuple):
+    """The user's parameters."""
 
-    view: View
-    surveys: Sequence[Survey]  # one for each of the view's pictures
+    strength: float = 1.0
+    effort: str = "normal"
+    sigma: float | list[float] | None = None
+    grain: float | None = None
 
-    @classmethod
-    def of(cls, sample: Sequence[Tile], mosaic: bool) -> "Study":
-        view = view_of(sample, mosaic or sample[0].mosaic)
-        return cls(view, [Survey.of(pictures) for pictures in zip(*map(view.tiles, sample), strict=True)])
+    @property
+    def removal(self) -> Removal:
+        return Removal(self.effort, self.grain or 0, with_second_opinion if self.effort == "high" else None)
 
-    def for_page(self, page: Tile) -> "tuple[Study, list[Tile]]":
-        """This study, unless the page is unlike its series; and the page's pictures."""
-        study = (
-            Study.of([page], False) if isinstance(self.view, Split) and Split.of(page) != self.view else self
-        )
-        pictures = study.view.tiles(page)
-        surveys = [
-            own if own.suits(picture) else Survey.of([picture])
-            for own, picture in zip(study.surveys, pictures, strict=True)
-        ]
-        return Study(study.view, surveys), pictures
+    def applied_to(self, noise: NoiseMap, view: View, number: int) -> NoiseMap:
+        """The noise map of one of the view's pictures, as the user has overruled it."""
+        if self.sigma is not None and isinstance(view, MosaicView):
+            estimated = noise.channel_sigmas
+            noise = noise.with_sigma(estimated * np.mean(self.sigma) / view.sigma_of_page(estimated))
+        elif self.sigma is not None and isinstance(view, Split):
+            noise = noise.with_sigma(np.take(self.sigma, view.pictures[number], mode="clip"))
+        return noise.at_strength(self.strength)
 
 
-class Cleaned:
-    """A copy of a page, from which the noise of its pictures is taken."""
+class Subtraction:
+    """Takes the noise of one of a page's pictures off a copy of that page, region by region."""
 
-    def __init__(self, page: Tile, view: View) -> None:
-        self._data, self._view = page.data, view
-        self.pixels = page.data.copy()
-        copies = view.copies if isinstance(view, Split) else ()
+    def __init__(
+        self, page: Tile, result: Array, view: View, number: int, normalisation: Normalisation
+    ) -> None:
+        self._data, self._result, self._view, self._normalisation = page.data, result, view, normalisation
+        self._channels = (0,) if isinstance(view, MosaicView) else view.pictures[number]
+        self._padding = padding_value(page)
         self._copies = [
-            pair for pair in copies if same_values(*(page.data[..., channel] for channel in pair))
+            (copy, original)
+            for copy, original in (view.copies if isinstance(view, Split) else ())
+            if original in self._channels and same_values(page.data[..., copy], page.data[..., original])
         ]
 
-    def subtracting(self, number: int, noise: Description) -> Callable[[Region, Array], None]:
-        view = self._view
-        own = (0,) if isinstance(view, MosaicView) else view.pictures[number]
-        channels = slice(own[0], own[-1] + 1)
+    def subtract(self, region: Region, noise: Array) -> None:
+        """`noise` is channels × height × width, in the normalisation's units."""
+        given, result, scale = self._data[region], self._result[region], self._normalisation
+        limits, exact = type_limits(result.dtype), working_type(result.dtype)
+        if isinstance(self._view, MosaicView):
+            store(
+                given - self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given), result, limits
+            )
+        for index, channel in enumerate(self._channels if isinstance(self._view, Split) else ()):
+            before = given[..., channel].astype(exact)
+            after = before - noise[index] * exact.type(scale.unit[index])
+            # Do not go below black or above white, unless the input did.
+            np.maximum(after, np.minimum(before, exact.type(scale.black[index])), out=after)
+            np.minimum(after, np.maximum(before, exact.type(scale.white[index])), out=after)
+            store(after, result[..., channel], limits)
+        for copy, original in self._copies:
+            result[..., copy] = result[..., original]
+        if self._padding is not None:
+            np.copyto(result, given, where=padding_in(self._data, region, self._padding))
 
-        def subtract(region: Region, found: Array) -> None:
-            given = self._data[region][..., channels]
-            if isinstance(view, MosaicView):
-                values = given - view.noise_of_page(found, given)
-            else:  # no light is below none; and what was cut off is at most at the cut
-                black, white = noise.framing.black, noise.framing.white
-                values = np.clip(given - found, np.minimum(black, given), np.maximum(white, given))
-            store(values, self.pixels[region][..., channels], type_limits(self.pixels.dtype))
-            for copy, original in self._copies:
-                if original in own:
-                    self.pixels[region][..., copy] = self.pixels[region][..., original]
 
-        return subtract
-
-
-def denoise_page(page: Tile, study: Study, strength: float, effort: str) -> Array:
-    study, pictures = study.for_page(page)
-    cleaned = Cleaned(page, study.view)
-    for number, (picture, survey) in enumerate(zip(pictures, study.surveys, strict=True)):
-        noise = Description.gauged(picture, survey).at_strength(strength)
-        remove_noise(picture, noise, cleaned.subtracting(number, noise), effort)
-    return cleaned.pixels
+def denoise_page(page: Tile, estimate: NoiseEstimate, settings: Settings) -> Array:
+    """A new array of the page's shape and type."""
+    estimate, result = estimate.for_page(page), page.data.copy()
+    for number, (picture, noise) in enumerate(estimate.noise_maps(page)):
+        subtraction = Subtraction(page, result, estimate.view, number, noise.normalisation)
+        noise = settings.applied_to(noise, estimate.view, number)
+        remove_noise(picture, noise, settings.removal, subtraction.subtract)
+    return result

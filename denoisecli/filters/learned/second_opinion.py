@@ -4,8 +4,9 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.filters.bm3d.stages import filter_level_noise
-from denoisecli.model import estimator
-from denoisecli.model.runtime import CELL
+from denoisecli.model import contract
+from denoisecli.model.contract import CELL
+from denoisecli.model.noise_map import NoiseMap, linearity
 from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
 from denoisecli.numerics.ramps import enlarged, ramp
 
@@ -13,37 +14,36 @@ from denoisecli.numerics.ramps import enlarged, ramp
 SHARE = 0.3
 # The weakest band of the noise over the strongest. From the second on, it counts as white.
 UNEVEN, WHITE = 0.65, 0.85
-# The radial frequency, in an 8×8 DCT, at which each of the gauge's bands is strongest, from the coarsest.
+# The radial frequency, in an 8×8 DCT, at which each of the spectrum's bands is strongest, from the coarsest.
 BAND_CENTRES = 0.3, 1.3, 3, 6.5, 9
 # Beyond this width the network alone decides: only it knows of clipping, and of broad blotches.
 WIDTH = 4.0
 
 
-def with_second_opinion(picture: Array, noise: Array, sigma: Array, traits: Array) -> Array:
+def with_second_opinion(picture: Array, noise: Array, noise_map: NoiseMap) -> Array:
     """The network's `noise`, moved towards BM3D's. Both arrays are channels × height × width."""
     from scipy.ndimage import gaussian_filter
 
-    usual = float(np.sqrt(np.mean(sigma**2)))
-    relative = enlarged(sigma, CELL) / usual
-    overall = np.average(traits, axis=(0, 1), weights=sigma**2)
+    usual, overall = noise_map.overall_sigma, noise_map.overall_spectrum
     bands = np.exp(overall)
-    fine = bands[estimator.DIAGONAL : estimator.COARSE]
-    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - estimator.linearity(overall))
+    fine = bands[contract.DIAGONAL : contract.COARSE]
+    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - linearity(overall))
     if not share:
         return noise
-    finest = np.sqrt(np.mean(bands[[estimator.HORIZONTAL, estimator.VERTICAL]] ** 2))
+    finest = np.sqrt(np.mean(bands[[contract.HORIZONTAL, contract.VERTICAL]] ** 2))
     brightness = [
-        *bands[[estimator.COARSEST, estimator.COARSE, estimator.MIDDLE]],
+        *bands[[contract.COARSEST, contract.COARSE, contract.MIDDLE]],
         finest,
-        bands[estimator.DIAGONAL],
+        bands[contract.DIAGONAL],
     ]
-    colour = bands[estimator.COLOUR][[3, 2, 1, 0, 0]]
-    # Grey is three equal channels to the gauge, which makes its brightness √3 times as large.
+    colour = bands[contract.COLOUR][[3, 2, 1, 0, 0]]
+    # Grey is three equal channels to the estimator, which makes its brightness √3 times as large.
     profiles = (
         np.array([brightness, colour, colour]) if len(picture) == 3 else np.array([brightness]) / 3**0.5
     )
     deviations = np.array([np.interp(RADIUS, BAND_CENTRES, profile) for profile in profiles])
     # BM3D wants noise of one strength, so the network's estimate gets its noise back at that strength.
+    relative = enlarged(noise_map.sigma, CELL) / usual
     basis, estimate = opponent_basis(np.ones(len(picture))), picture - noise
     levelled = (estimate + noise / relative - estimate.mean(axis=(1, 2), keepdims=True)) / np.float32(usual)
     removed = levelled - mix(basis.T, filter_level_noise(mix(basis, levelled), deviations))
