@@ -8,6 +8,7 @@ if TYPE_CHECKING:
         DenoiseError,
         DenoiseWarning,
         Filter,
+        Frames,
         Param,
         Tile,
         add_noise,
@@ -16,7 +17,17 @@ if TYPE_CHECKING:
     )
 
 __version__ = "0.1.0"
-__all__ = ["DenoiseError", "DenoiseWarning", "Filter", "Param", "Tile", "add_noise", "denoise", "evaluate"]
+__all__ = [
+    "DenoiseError",
+    "DenoiseWarning",
+    "Filter",
+    "Frames",
+    "Param",
+    "Tile",
+    "add_noise",
+    "denoise",
+    "evaluate",
+]
 
 
 def __getattr__(name: str) -> Any:

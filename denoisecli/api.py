@@ -9,7 +9,7 @@ from denoisecli.core.arrays import split
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError, DenoiseWarning, warn_user
 from denoisecli.core.image import Array
-from denoisecli.core.methods import Filter
+from denoisecli.core.methods import Filter, Frames
 from denoisecli.core.params import Param
 from denoisecli.core.runner import Runner
 from denoisecli.core.spec import parse_spec
@@ -20,7 +20,17 @@ from denoisecli.metrics.cautions import Cautions
 from denoisecli.metrics.lining_up import line_up
 from denoisecli.noise import NOISES, add_to_pages
 
-__all__ = ["DenoiseError", "DenoiseWarning", "Filter", "Param", "Tile", "add_noise", "denoise", "evaluate"]
+__all__ = [
+    "DenoiseError",
+    "DenoiseWarning",
+    "Filter",
+    "Frames",
+    "Param",
+    "Tile",
+    "add_noise",
+    "denoise",
+    "evaluate",
+]
 
 
 def denoise(
@@ -31,6 +41,7 @@ def denoise(
     channel_axis: int | str | None = "auto",
     jobs: int | None = None,
     nodata: float | None = None,
+    device: str = "cpu",
 ) -> Array:
     """Filter an image, and return a new array of the same shape and type.
 
@@ -38,13 +49,16 @@ def denoise(
     `channel_axis` names another axis, or None for grey pages. If the spec has a stack filter such as
     `merge`, the first axis (or a list) holds the frames, and the result is one frame.
     Samples that are NaN, `nodata` or fully transparent keep their value, and touch no other.
+    `device` is where the denoising network runs: "cpu", or "gpu" with the extra of that name.
     """
     chain = parse_spec(spec, FILTERS)
     stack = any(step.method.stack for step in chain)
     pages, layout = split(array, channel_axis, stack, nodata)
     if layout.channel_axis not in (None, -1) and pages[0].alpha is not None:
         warn_user("the last channel is taken for alpha; with channel_axis=None, each is a grey picture")
-    runner = Runner(FILTERS, _tiler(jobs), _load_file, _checked_range(data_range))
+    runner = Runner(
+        FILTERS, _tiler(jobs)._replace(device=_checked_device(device)), _load_file, _checked_range(data_range)
+    )
     result = (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
     result = result.copy() if np.may_share_memory(result, pages[0].pixels) else result
     if isinstance(array, np.ma.MaskedArray) and not stack:
@@ -111,6 +125,16 @@ def _checked_range(data_range: float | None) -> float | None:
     if data_range is not None and not (math.isfinite(data_range) and data_range > 0):
         raise DenoiseError(f"data_range must be above 0 (got {data_range})")
     return data_range
+
+
+def _checked_device(device: str) -> str:
+    if device not in ("cpu", "gpu"):
+        raise DenoiseError(f"device must be cpu or gpu (got '{device}')")
+    if device == "gpu":
+        from denoisecli.model.denoiser import check_device
+
+        check_device(device)
+    return device
 
 
 def _tiler(jobs: int | None) -> Tiler:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import click
 
-from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.bench import running
 from denoisecli.bench.baseline import read_baseline, regressions
@@ -53,6 +52,7 @@ from denoisecli.metrics import parse_metrics
     help="How much worse a score may be, in its own units.  [default: 0]",
 )
 @options.data_range
+@options.device
 @options.running
 def command(
     configs: tuple[str, ...],
@@ -70,6 +70,7 @@ def command(
     nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
+    device: str,
 ) -> int:
     """Compare filters: images × noises × filters.
 
@@ -113,7 +114,7 @@ def command(
     guard = Guard([*configs, *(p for group in subjects for s in group for p in (s.path, s.noisy_path) if p)])
     for config, group, folder in zip(chosen, subjects, folders, strict=True):
         running.claim_outputs(running.scoring_trials(config, group), folder, guard)
-    executor = Executor(jobs, scheduler, not console.quiet)
+    executor = options.executor_for(jobs, scheduler, device)
     failures = worse = rows = 0
     for config, group, folder, stored, path in zip(
         chosen, subjects, folders, baselines, baseline_paths, strict=True

@@ -6,11 +6,11 @@ from functools import partial
 from itertools import chain
 
 from denoisecli.batch.discover import discover
-from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.plan import Destination, plan
 from denoisecli.batch.tasks.convert import COLUMNS, Recipe, convert
-from denoisecli.cli.console import FAILED, OK, console
+from denoisecli.cli.console import FAILED, OK
+from denoisecli.cli.options import executor_for
 from denoisecli.cli.tally import Tally
 from denoisecli.core.errors import DenoiseError
 from denoisecli.io.conversion import WriteOptions
@@ -36,6 +36,7 @@ def convert_files(
     nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
+    device: str = "cpu",
     seed: int | None = None,
     copies: int | None = None,
     stack: bool = False,
@@ -75,7 +76,7 @@ def convert_files(
         bool(report),
     )
     shared = [targets[0].source.path, targets[-1].source.path, output or inputs[0], *other_inputs]
-    results = Executor(jobs, scheduler, not console.quiet).run(partial(convert, recipe), targets, shared)
+    results = executor_for(jobs, scheduler, device).run(partial(convert, recipe), targets, shared)
     tally, interrupted = Tally(), False
     if report:
         from denoisecli.cli.reporting import add_outcome, filter_report

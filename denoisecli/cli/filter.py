@@ -35,6 +35,7 @@ def checked_chain(spec: str) -> Chain:
 @options.filter_option("The filter; repeat it, or use +, for a chain.  [default: auto]")
 @click.option("--stack", is_flag=True, help="Make one image of all inputs; by default with merge+auto.")
 @options.report
+@options.device
 @options.writing
 def command(filters: tuple[str, ...], stack: bool, **settings: Any) -> int:
     """Remove noise from images.

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import click
 from click.shell_completion import CompletionItem
 
+from denoisecli.batch.executors.executor import Executor
 from denoisecli.cli.console import console
 from denoisecli.io.conversion import DEPTHS
 from denoisecli.io.document import DEFAULT_QUALITY
@@ -14,6 +15,14 @@ from denoisecli.io.formats import BY_EXTENSION, WRITTEN
 
 F = TypeVar("F", bound=Callable[..., Any])
 PATH = click.Path(allow_dash=True, readable=False)
+
+
+def executor_for(jobs: int | None, scheduler: str | None, device: str) -> Executor:
+    """A GPU is tried now, so that a missing one costs one line and no work."""
+    executor = Executor(jobs, scheduler, not console.quiet, device)
+    if device != "cpu":
+        console.detail(f"device: {executor.check_device()}")
+    return executor
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
@@ -116,6 +125,12 @@ data_range = click.option(
     type=click.FloatRange(0, min_open=True),
     callback=finite,
     help="The value of white, such as 4095 for 12 bits stored in 16.",
+)
+device = click.option(
+    "--device",
+    type=click.Choice(["cpu", "gpu"]),
+    default="cpu",
+    help="Where the denoising network runs.  [default: cpu]",
 )
 running = together(
     click.option(

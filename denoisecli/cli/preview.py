@@ -9,7 +9,6 @@ from pathlib import Path
 import click
 
 from denoisecli.batch.discover import discover
-from denoisecli.batch.executors.executor import Executor
 from denoisecli.batch.guard import Guard
 from denoisecli.batch.tasks.preview import Previewing, preview_file
 from denoisecli.cli import options
@@ -46,6 +45,7 @@ def _places(
 )
 @click.option("--open", "show", is_flag=True, help="Open the page in a browser.")
 @options.data_range
+@options.device
 @options.running
 def command(
     inputs: tuple[str, ...],
@@ -58,6 +58,7 @@ def command(
     nodata: float | None,
     jobs: int | None,
     scheduler: str | None,
+    device: str,
 ) -> int:
     """See what filtering would do, on a few crops, before running it.
 
@@ -81,7 +82,7 @@ def command(
     results = list(
         zip(
             sources,
-            Executor(jobs, scheduler, not console.quiet).run(work, sources, [sources[0].path]),
+            options.executor_for(jobs, scheduler, device).run(work, sources, [sources[0].path]),
             strict=True,
         )
     )

@@ -9,7 +9,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
 
-from denoisecli.batch.executors.threads import run_on_threads, sample_budget
+from denoisecli.batch.executors.threads import TaskProgress, run_on_threads, sample_budget
 from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError
@@ -29,11 +29,11 @@ class _TooLarge(BaseException):
 
 
 def run_on_processes(
-    work: Callable[[T, Worker], R], tasks: Sequence[T], jobs: int
+    work: Callable[[T, Worker], R], tasks: Sequence[T], jobs: int, progress: TaskProgress | None = None
 ) -> Iterator[tuple[int, R]]:
     """Images too large for one process's share of memory come last, on threads, with all cores each."""
     # The children inherit whatever the first task imports and compiles.
-    yield from run_on_threads(work, tasks, [0], jobs)
+    yield from run_on_threads(work, tasks, [0], jobs, progress)
     waiting, large = iter(range(1, len(tasks))), []
     children: dict[Connection, int] = {}
 
@@ -75,7 +75,7 @@ def run_on_processes(
     for process in children.values():
         with suppress(ChildProcessError):  # a caller that ignores SIGCHLD has had it reaped already
             os.waitpid(process, 0)
-    yield from run_on_threads(work, tasks, sorted(large), jobs)
+    yield from run_on_threads(work, tasks, sorted(large), jobs, progress)
 
 
 def _serve(

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 from denoisecli.core.tiles import Progress
 
+# tqdm's own layout, with a count that may be a fraction shown as a whole number.
+LAYOUT = "{l_bar}{bar}| {n:.0f}/{total_fmt} [{elapsed}<{remaining}, {rate_fmt}]"
+
 
 @contextmanager
 def progress_bar(wanted: bool, total: int, by_tiles: bool) -> Iterator[Progress | None]:
@@ -17,10 +20,15 @@ def progress_bar(wanted: bool, total: int, by_tiles: bool) -> Iterator[Progress 
 
     tqdm.monitor_interval = 0  # its thread could hold a lock when the batch forks
     with tqdm(
-        total=None if by_tiles else total, unit="image", leave=False, miniters=1, delay=0.5 * by_tiles
+        total=None if by_tiles else total,
+        unit="image",
+        leave=False,
+        miniters=1,
+        delay=0.5 * by_tiles,
+        bar_format=LAYOUT,
     ) as bar:
 
-        def report(done: int, total: int, unit: str) -> None:
+        def report(done: float, total: int, unit: str) -> None:
             if by_tiles and (done == 1 or unit != bar.unit):
                 bar.n = bar.last_print_n = 0
             bar.total, bar.unit = total, unit

@@ -5,15 +5,17 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import Cores
-from denoisecli.core.tiles import Progress, Tiler
+from denoisecli.core.tiles import Tiler
 
 T = TypeVar("T")
 R = TypeVar("R")
+TaskProgress = Callable[[int, float, int, str], None]  # the task's index; done, of how many, of what
 
 # Room for a 12-megapixel colour photo on each core. Larger images run fewer at a time, on more cores each.
 SAMPLES_PER_CORE = 40_000_000
@@ -70,11 +72,11 @@ def run_on_threads(
     tasks: Sequence[T],
     indices: Sequence[int],
     jobs: int,
-    progress: Progress | None = None,
+    progress: TaskProgress | None = None,
 ) -> Iterator[tuple[int, R]]:
     """The calling thread only waits, so it hears Ctrl-C at once, however deep in C the others are."""
     cores = Cores(jobs, held=0)
-    room, tiler = _Room(cores), Tiler(cores, progress)
+    room = _Room(cores)
     waiting = deque(indices)
     finished: SimpleQueue[tuple[int, R] | BaseException] = SimpleQueue()
 
@@ -85,6 +87,7 @@ def run_on_threads(
                     index = waiting.popleft()
                 except IndexError:
                     return
+                tiler = Tiler(cores, progress and partial(progress, index))
                 try:
                     with room.visit() as reserve:
                         finished.put((index, work(tasks[index], Worker(tiler, reserve))))

@@ -114,6 +114,8 @@ def _seconds_a_pixel(page: Page, chain: Chain, runner: Runner, timed: dict[str, 
         piece = cropped(page, (slice(top, top + TIMED_SIDE), slice(left, left + TIMED_SIDE)))
         copies = 6 if any(step.values.get("along") for step in chain) else 1
         started = time.thread_time()
-        runner._replace(tiler=Tiler(Cores(1))).run(Pages.of([piece] * copies), chain)
+        runner._replace(tiler=Tiler(Cores(1), device=runner.tiler.device)).run(
+            Pages.of([piece] * copies), chain
+        )
         timed[key] = (time.thread_time() - started) / (copies * piece.height * piece.width)
     return timed[key]
