@@ -1,103 +1,150 @@
-"""Trains one network: seeded, on any number of cores with the same result, and resumable at any step."""
+"""Runs one stage of a recipe. It is seeded, and can be resumed after any round with the same result."""
 
 import copy
 import time
+from collections import defaultdict
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from denoisecli.core.errors import DenoiseError
 from training.muon import Muon
-from training.simulation.photos import Photos
-from training.tasks import Lesson
+from training.recipe import Stage
+from training.simulation.sources import Sources
+from training.tasks.task import Batch, Task
+from training.warm_start import warm_start
 
-HALVES = 2  # of a step, each drawn and differentiated on a thread of its own
-WARM_UP = 150
-COOLING = 0.5  # the last share of the steps, in which the rate falls to nothing
+WARM_UP = 300  # steps
 ADAM_RATE = 0.15  # as a share of Muon's
-AVERAGING = 0.997
+WEIGHT_DECAY = 0.01
+AVERAGING = 0.998
 SECONDS_BETWEEN_SAVES = 180
-EXAM_BATCHES = 24
 
 
-def _optimizers(network: nn.Module, rate: float) -> list[torch.optim.Optimizer]:
-    """Muon for the weights between hidden layers, and Adam for those at the ends."""
-    hidden = {
-        name: weight
-        for name, weight in network.named_parameters()
-        if weight.ndim > 1 and min(weight.shape[:2]) > 17 and "head" not in name
-    }
-    rest = [weight for name, weight in network.named_parameters() if name not in hidden]
-    return [Muon(hidden.values(), rate, 0.02), torch.optim.Adam(rest, rate * ADAM_RATE, (0.9, 0.98))]
+def best_device() -> torch.device:
+    return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
 
 
-class Course:
-    def __init__(self, lesson: Lesson, folder: Path, seed: int) -> None:
-        torch.manual_seed(seed)
-        self.lesson, self.seed, self.step = lesson, seed, 0
-        self.checkpoint = folder / f"{lesson.name}.pt"
-        self.network = lesson.network()
-        self.average = copy.deepcopy(self.network).eval().requires_grad_(False)
-        self.optimizers = _optimizers(self.network, lesson.rate)
+def _has_bfloat16(device: torch.device) -> bool:
+    """Where the hardware has it, it trains twice as fast. Emulated, it is slower than float32."""
+    if device.type == "cuda":
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
+    return device.type == "cpu" and bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
-    def resume(self) -> None:
-        saved = torch.load(self.checkpoint)
-        self.step = saved["step"]
-        self.network.load_state_dict(saved["network"])
-        self.average.load_state_dict(saved["average"])
-        for optimizer, state in zip(self.optimizers, saved["optimizers"], strict=True):
-            optimizer.load_state_dict(state)
 
-    def save(self) -> None:
-        state = {
-            "step": self.step,
-            "network": self.network.state_dict(),
-            "average": self.average.state_dict(),
+class Learner:
+    """One network, its optimizers, and the running average of its weights, which is what gets exported."""
+
+    def __init__(self, network: nn.Module, rate: float) -> None:
+        self.network, self.rate, self.steps = network, rate, 0
+        self.average = copy.deepcopy(network).eval().requires_grad_(False)
+        # Muon takes the weights between hidden layers, and Adam those at the ends.
+        hidden = {
+            name: weight
+            for name, weight in network.named_parameters()
+            if weight.ndim > 1 and min(weight.shape[:2]) >= 16 and not name.endswith("head.weight")
         }
-        partial = self.checkpoint.with_suffix(".partial")
-        torch.save(state | {"optimizers": [each.state_dict() for each in self.optimizers]}, partial)
-        partial.replace(self.checkpoint)
-
-    def run(self, photos: Photos, set_aside: Photos, jobs: int) -> None:
-        lesson = self.lesson
-        rng = np.random.default_rng(0)
-        exam = [
-            lesson.batch(rng, set_aside, lesson.examples, lesson.side)
-            for _ in range(min(EXAM_BATCHES, lesson.steps))
+        rest = [weight for name, weight in network.named_parameters() if name not in hidden]
+        self.optimizers: list[torch.optim.Optimizer] = [
+            Muon(hidden.values(), rate, WEIGHT_DECAY),
+            torch.optim.Adam(rest, rate * ADAM_RATE, (0.9, 0.98), fused=True),
         ]
-        losses, saved = [], time.monotonic()
-        with ThreadPoolExecutor(jobs, initializer=torch.set_flush_denormal, initargs=(True,)) as pool:
-            while self.step < lesson.steps:
-                halves = list(pool.map(lambda half: self._differentiate(photos, half), range(HALVES)))
-                losses += [loss for loss, _ in halves]
-                self._descend([gradients for _, gradients in halves])
-                if time.monotonic() - saved > SECONDS_BETWEEN_SAVES or self.step == lesson.steps:
-                    self.save()
-                    marks = list(pool.map(lambda batch: float(lesson.loss(self.average, batch)), exam))
-                    scores = f"loss {np.nanmean(losses):.4f}, on pictures set aside {np.mean(marks):.4f}"
-                    print(f"{lesson.name}: step {self.step} of {lesson.steps}, {scores}", flush=True)
-                    losses, saved = [], time.monotonic()
 
-    def _differentiate(self, photos: Photos, half: int) -> tuple[float, tuple[Tensor, ...]]:
-        rng = np.random.default_rng([self.seed, self.step, half])
-        loss = self.lesson.loss(
-            self.network, self.lesson.batch(rng, photos, self.lesson.examples, self.lesson.side)
-        )
-        return float(loss.detach()), torch.autograd.grad(loss, list(self.network.parameters()))
-
-    def _descend(self, halves: list[tuple[Tensor, ...]]) -> None:
+    def descend(self, loss: Tensor, share_of_rate: float) -> None:
         weights = list(self.network.parameters())
-        for weight, first, *others in zip(weights, *halves, strict=True):
-            weight.grad = sum(others, first).contiguous()
-        self.step += 1
-        if not nn.utils.clip_grad_norm_(weights, 2.0).isfinite():
+        for weight, gradient in zip(weights, torch.autograd.grad(loss, weights), strict=True):
+            weight.grad = gradient.contiguous()
+        self.steps += 1
+        if not nn.utils.clip_grad_norm_(weights, 2.0, foreach=True).isfinite():
             return
-        remaining = 1 - (self.step - 1) / self.lesson.steps
-        rate = self.lesson.rate * min(self.step / WARM_UP, 1, remaining / COOLING)
+        rate = self.rate * min(self.steps / WARM_UP, share_of_rate)
         for optimizer, share in zip(self.optimizers, (1, ADAM_RATE), strict=True):
             optimizer.param_groups[0]["lr"] = rate * share
             optimizer.step()
         for average, weight in zip(self.average.parameters(), weights, strict=True):
-            average.lerp_(weight.detach(), max(1 - AVERAGING, 5 / (self.step + 4)))
+            average.lerp_(weight.detach(), max(1 - AVERAGING, 5 / (self.steps + 4)))
+
+    @property
+    def parts(self) -> list[nn.Module | torch.optim.Optimizer]:
+        return [self.network, self.average, *self.optimizers]
+
+    def state(self) -> dict[str, Any]:
+        return {"steps": self.steps, "parts": [part.state_dict() for part in self.parts]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.steps = state["steps"]
+        for part, saved in zip(self.parts, state["parts"], strict=True):
+            part.load_state_dict(saved)
+
+
+class Trainer:
+    def __init__(self, task: Task, stage: Stage, checkpoint: Path, start: Path) -> None:
+        """It goes on from the checkpoint if there is one, and otherwise from the weights in `start`."""
+        torch.manual_seed(stage.seed)
+        self.task, self.stage, self.checkpoint, self.rounds = task, stage, checkpoint, 0
+        self.device, networks = best_device(), task.networks()
+        if set(stage.rates) != set(networks):
+            raise DenoiseError(f"the stage {stage.name} needs rates for {', '.join(networks)}")
+        for name, network in networks.items():
+            warm_start(name, network, start)
+        self.learners = {
+            name: Learner(networks[name].to(self.device), stage.rates[name]) for name in networks
+        }
+        if checkpoint.exists():
+            self._resume()
+
+    def _resume(self) -> None:
+        saved = torch.load(self.checkpoint, map_location=self.device)
+        if changed := [key for key, value in self.stage._asdict().items() if saved["stage"][key] != value]:
+            raise DenoiseError(
+                f"{self.checkpoint}: it was begun with other {' and '.join(changed)};"
+                " add a stage to the recipe, or delete the checkpoint"
+            )
+        self.rounds = saved["rounds"]
+        for name, learner in self.learners.items():
+            learner.restore(saved["learners"][name])
+
+    def save(self) -> None:
+        learners = {name: learner.state() for name, learner in self.learners.items()}
+        partial = self.checkpoint.with_suffix(".partial")
+        torch.save({"stage": self.stage._asdict(), "rounds": self.rounds, "learners": learners}, partial)
+        partial.replace(self.checkpoint)
+
+    def run(self, sources: Sources, jobs: int) -> Iterator[int]:
+        """Trains to the end of the stage, and yields the count of rounds after each."""
+        losses, saved = defaultdict(list), time.monotonic()
+        with ThreadPoolExecutor(jobs) as pool:
+            while self.rounds < self.stage.rounds:
+                seeds = np.random.default_rng([self.stage.seed, self.rounds])
+                rngs = seeds.spawn(self.task.batches_in_a_round)
+                batches = list(pool.map(lambda rng: self.task.draw_batch(rng, sources), rngs))
+                for name, loss in self._round(seeds, batches):
+                    losses[name].append(loss)
+                self.rounds += 1
+                yield self.rounds  # This comes first, so that an interrupted validation is done again.
+                if time.monotonic() - saved > SECONDS_BETWEEN_SAVES or self.rounds == self.stage.rounds:
+                    self.save()
+                    means = ", ".join(f"{name} {np.nanmean(values):.4f}" for name, values in losses.items())
+                    print(
+                        f"{self.stage.name}: round {self.rounds} of {self.stage.rounds}; {means}", flush=True
+                    )
+                    losses, saved = defaultdict(list), time.monotonic()
+
+    def _round(self, rng: np.random.Generator, batches: list[Batch]) -> Iterator[tuple[str, float]]:
+        networks = {name: learner.network for name, learner in self.learners.items()}
+        steps = self.task.losses(
+            rng, networks, [[part.to(self.device) for part in batch] for batch in batches]
+        )
+        share_of_rate = min((1 - self.rounds / self.stage.rounds) / self.stage.cooling, 1)
+        while True:
+            with torch.autocast(self.device.type, torch.bfloat16, _has_bfloat16(self.device)):
+                step = next(steps, None)
+            if step is None:
+                return
+            self.learners[step[0]].descend(step[1], share_of_rate)
+            yield step[0], float(step[1].detach())

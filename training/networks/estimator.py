@@ -1,33 +1,34 @@
-"""The network that says, for each cell of a picture, whether there is noise and what it is like.
+"""The noise estimator: for each cell of a picture, how strong the noise is, and what its spectrum is.
 
-A cell alone cannot tell grain from gravel. So it is described first, and then compared with the
-descriptions of cells from all over the picture: noise is what its smoothest relatives show too.
+A cell alone cannot tell grain from gravel. So an encoder describes each cell, and an attention head compares
+it with a context of cells from all over the picture: noise is what the smoothest similar cells show too.
 """
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from denoisecli.model.runtime import CELL
-from training.labels import TRAITS
+from denoisecli.model.contract import CELL, ESTIMATOR_OUTPUTS
 from training.networks.layers import Differences, start_at_zero
 
 WIDTH, HEADS = 96, 4
-FAINTEST = 1e-5  # energy, in the picture's typical steps, below which all is flat alike
-# Is there noise; log σ; the traits; is it a camera's.
-OUTPUTS = 2 + TRAITS + 1
+FAINTEST = 1e-5  # Below this energy, in the picture's typical steps, everything counts as equally flat.
 
 
-def _log_energy(responses: Tensor, window: int) -> Tensor:
-    return torch.log(functional.avg_pool2d(responses * responses, window) + FAINTEST) / 4
+def _log(energy: Tensor) -> Tensor:
+    return torch.log(energy + FAINTEST) / 4
+
+
+def _log_energy(responses: Tensor) -> Tensor:
+    return _log(functional.avg_pool2d(responses * responses, 2))
 
 
 def _signed_log(values: Tensor) -> Tensor:
     return torch.sign(values) * torch.log(1 + values.abs()) / 3
 
 
-class Describer(nn.Module):
-    """From a picture, in units of its typical step between neighbours and around 0, to a vector a cell."""
+class Encoder(nn.Module):
+    """From a normalised picture to batch × rows × columns × WIDTH, a vector for each cell."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -44,84 +45,80 @@ class Describer(nn.Module):
 
     def forward(self, picture: Tensor, black: Tensor, white: Tensor) -> Tensor:
         fine = self.fine(picture)
+        squares = fine * fine
+        fine_energy = functional.avg_pool2d(squares, 4)
         # Without its strength, what is left is the pattern: edges and texture have one, and noise has none.
-        strength = functional.avg_pool2d((fine * fine).mean(1, True), 5, 1, 2, count_include_pad=False)
+        mean_square = squares.permute(0, 2, 3, 1).mean(3)[:, None]
+        strength = functional.avg_pool2d(mean_square, 5, 1, 2, count_include_pad=False)
         pattern = self.pattern(fine * (strength + FAINTEST).rsqrt())
-        energies = (
-            _log_energy(fine, 4),
-            _log_energy(self.half_size(picture), 2),
-            _log_energy(self.middle(picture), 2),
-        )
+        energies = _log(fine_energy), _log_energy(self.half_size(picture)), _log_energy(self.middle(picture))
         quarters = self.quarter(torch.cat([*energies, pattern], 1))
         level = functional.avg_pool2d(picture, CELL)
         cut_off = torch.cat([picture <= black, picture >= white], 1).to(picture.dtype)
         parts = [
             functional.avg_pool2d(quarters, 2),
             functional.max_pool2d(quarters, 2),
-            _log_energy(fine, 8),
+            _log(functional.avg_pool2d(fine_energy, 2)),
             -functional.max_pool2d(-energies[0], 2),
-            _log_energy(self.coarse(picture), 2),
+            _log_energy(self.coarse(picture)),
             _signed_log(level),
             _signed_log((level - black).clamp(max=1000)),
             _signed_log((white - level).clamp(max=1000)),
             3 * functional.avg_pool2d(cut_off, CELL),
         ]
         cells = self.cell(torch.cat(parts, 1))
-        described: Tensor = (cells + self.around(cells)).permute(0, 2, 3, 1)
-        return described
+        encoded: Tensor = (cells + self.around(cells)).permute(0, 2, 3, 1)
+        return encoded
 
 
-class Comparison(nn.Module):
-    """Each cell attends to the survey, and thinks over what it saw."""
+class CrossAttention(nn.Module):
+    """A transformer's layer, in which each cell attends to the context."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.ask, self.tell, self.merge = (
-            nn.Linear(WIDTH, WIDTH),
-            nn.Linear(WIDTH, 2 * WIDTH),
-            nn.Linear(WIDTH, WIDTH),
-        )
-        self.think = nn.Sequential(nn.Linear(WIDTH, 2 * WIDTH), nn.ReLU(), nn.Linear(2 * WIDTH, WIDTH))
+        self.query, self.key_value = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, 2 * WIDTH)
+        self.merge = nn.Linear(WIDTH, WIDTH)
+        self.mlp = nn.Sequential(nn.Linear(WIDTH, 2 * WIDTH), nn.ReLU(), nn.Linear(2 * WIDTH, WIDTH))
         self.norm = nn.LayerNorm(WIDTH)
-        start_at_zero(self.think[2])
+        start_at_zero(self.mlp[2])
 
-    def forward(self, cells: Tensor, survey: Tensor) -> Tensor:
+    def forward(self, cells: Tensor, context: Tensor) -> Tensor:
         def by_head(vectors: Tensor) -> Tensor:
             return vectors.reshape(vectors.shape[0], -1, HEADS, WIDTH // HEADS).transpose(1, 2)
 
-        keys, values = map(by_head, self.tell(survey).split(WIDTH, 2))
-        seen = functional.scaled_dot_product_attention(by_head(self.ask(self.norm(cells))), keys, values)
+        keys, values = map(by_head, self.key_value(context).split(WIDTH, 2))
+        seen = functional.scaled_dot_product_attention(by_head(self.query(self.norm(cells))), keys, values)
         cells = cells + self.merge(seen.transpose(1, 2).flatten(2))
-        result: Tensor = cells + self.think(cells)
+        result: Tensor = cells + self.mlp(cells)
         return result
 
 
-class Judge(nn.Module):
-    """From batch × cells × WIDTH, and the same for the survey, to batch × cells × OUTPUTS."""
+class AttentionHead(nn.Module):
+    """From batch × cells × WIDTH, and the same for the context, to batch × cells × ESTIMATOR_OUTPUTS."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.digest = nn.Sequential(nn.Linear(WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH))
-        self.comparisons = nn.ModuleList(Comparison() for _ in range(2))
-        self.head = nn.Linear(WIDTH, OUTPUTS)
+        self.context_mlp = nn.Sequential(nn.Linear(WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH))
+        self.layers = nn.ModuleList(CrossAttention() for _ in range(2))
+        self.head = nn.Linear(WIDTH, ESTIMATOR_OUTPUTS)
         start_at_zero(self.head)
 
-    def forward(self, cells: Tensor, survey: Tensor) -> Tensor:
-        survey = survey + self.digest(survey)
-        for comparison in self.comparisons:
-            cells = comparison(cells, survey)
-        verdict: Tensor = self.head(cells)
-        return verdict
+    def forward(self, cells: Tensor, context: Tensor) -> Tensor:
+        context = context + self.context_mlp(context)
+        for layer in self.layers:
+            cells = layer(cells, context)
+        outputs: Tensor = self.head(cells)
+        return outputs
 
 
-class Gauge(nn.Module):
+class Estimator(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.describer, self.judge = Describer(), Judge()
+        self.encoder, self.attention = Encoder(), AttentionHead()
 
     def forward(self, picture: Tensor, black: Tensor, white: Tensor) -> Tensor:
-        """In training, a picture is its own survey."""
-        described = self.describer(picture, black, white)
-        cells = described.flatten(1, 2)
-        verdict: Tensor = self.judge(cells, cells).unflatten(1, described.shape[1:3])
-        return verdict.permute(0, 3, 1, 2)
+        """Batch × rows × columns × ESTIMATOR_OUTPUTS. In training, a picture is its own context."""
+        encoded = self.encoder(picture, black, white)
+        cells = encoded.flatten(1, 2)
+        outputs: Tensor = self.attention(cells, cells).unflatten(1, encoded.shape[1:3])
+        return outputs

@@ -26,7 +26,10 @@ class Differences(nn.Module):
         if self.shrink > 1:
             picture = functional.avg_pool2d(picture, self.shrink)
         picture = functional.pad(picture, [self.reach] * 4, "replicate")
-        return functional.conv2d(picture, self.kernels - self.kernels.mean((2, 3), True), stride=self.stride)
+        # In 16 bits, faint noise would be lost in the rounding of the picture's own values.
+        with torch.autocast(picture.device.type, enabled=False):
+            kernels = self.kernels - self.kernels.mean((2, 3), True)
+            return functional.conv2d(picture, kernels, stride=self.stride)
 
 
 class Block(nn.Module):

@@ -126,13 +126,19 @@ class _Convolution(torch.autograd.Function):
 
 
 class Convolution(torch.nn.Conv2d):
-    """A padded 3×3 convolution, which takes this path while it trains on sizes that fit."""
+    """A padded 3×3 convolution, which takes this path while it trains in float32, on sizes that fit."""
 
     def __init__(self, width: int) -> None:
         super().__init__(width, width, 3, padding=1)
 
     def forward(self, input: Tensor) -> Tensor:
-        if not self.training or input.shape[1] % LANES or input.shape[2] % 4 or input.shape[3] % 4:
+        in_float32 = input.device.type == "cpu" and not torch.is_autocast_enabled("cpu")
+        if (
+            not (self.training and in_float32)
+            or input.shape[1] % LANES
+            or input.shape[2] % 4
+            or input.shape[3] % 4
+        ):
             return super().forward(input)
         kernels = KERNEL @ self.weight.permute(2, 3, 1, 0).reshape(9, -1)
         padded = torch.nn.functional.pad(input.permute(0, 2, 3, 1), [0, 0, 1, 1, 1, 1])

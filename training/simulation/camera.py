@@ -7,29 +7,11 @@ import cv2
 import numpy as np
 
 from denoisecli.core.image import Array
+from denoisecli.numerics import mosaics
 from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, pick, rms
+from training.simulation.grain import by_tone
 
 Demosaic = Callable[[Array], Array]
-
-
-def _symmetric(centre: float, across: tuple[float, float], down: tuple[float, float], corner: float) -> Array:
-    kernel = np.zeros((5, 5), np.float32)
-    kernel[2], kernel[:, 2] = [*across[::-1], 0, *across], [*down[::-1], centre, *down]
-    kernel[1::2, 1::2] = corner
-    return kernel / 8
-
-
-# Malvar, He and Cutler 2004: green at red or blue; red beside red; red at blue.
-GRADIENT_CORRECTED = (
-    _symmetric(4, (2, -1), (2, -1), 0),
-    _symmetric(5, (4, -1), (0, 0.5), -1),
-    _symmetric(6, (0, -1.5), (0, -1.5), 2),
-)
-BILINEAR = (
-    _symmetric(0, (2, 0), (2, 0), 0),
-    _symmetric(0, (4, 0), (0, 0), 0),
-    _symmetric(0, (0, 0), (0, 0), 2),
-)
 
 
 def _sites(side: int) -> Array:
@@ -39,20 +21,12 @@ def _sites(side: int) -> Array:
     return sites
 
 
-def _linear_demosaic(kernels: tuple[Array, Array, Array], mosaic: Array) -> Array:
-    green, across, down, diagonal = (
-        cv2.filter2D(mosaic, -1, kernel) for kernel in (kernels[0], kernels[1], kernels[1].T, kernels[2])
-    )
-    picture = np.empty((*mosaic.shape, 3), np.float32)
-    for (y, x), sources in {
-        (0, 0): (mosaic, green, diagonal),
-        (0, 1): (across, mosaic, down),
-        (1, 0): (down, mosaic, across),
-        (1, 1): (diagonal, green, mosaic),
-    }.items():
-        for channel, source in enumerate(sources):
-            picture[y::2, x::2, channel] = source[y::2, x::2]
-    return picture
+def _bilinear_demosaic(mosaic: Array) -> Array:
+    sites, tent = _sites(len(mosaic)), np.array([0.5, 1, 0.5], np.float32)
+    picture = cv2.sepFilter2D(mosaic[..., None] * sites, -1, tent, tent)
+    cross = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
+    picture[..., 1] = cv2.filter2D(mosaic * sites[..., 1], -1, cross)
+    return np.asarray(picture)
 
 
 def _directional_demosaic(mosaic: Array) -> Array:
@@ -72,12 +46,13 @@ def _directional_demosaic(mosaic: Array) -> Array:
 
 
 def gradient_corrected(mosaic: Array) -> Array:
-    return _linear_demosaic(GRADIENT_CORRECTED, mosaic)
+    """As `auto` interpolates a raw file."""
+    return mosaics.interpolated(mosaic, ((0, 0), (0, 1), (1, 0), (1, 1)))
 
 
 DEMOSAICS: dict[Demosaic, float] = {
     gradient_corrected: 0.55,
-    lambda mosaic: _linear_demosaic(BILINEAR, mosaic): 0.15,
+    _bilinear_demosaic: 0.15,
     _directional_demosaic: 0.3,
 }
 
@@ -154,5 +129,8 @@ def smoothed_in_camera(rng: Rng, exposure: Exposure) -> tuple[Array, Array]:
         fine = fine * np.sqrt(fine * fine / (fine * fine + (rng.uniform(0.3, 1.5) * rms(fine)) ** 2))
     width = log_uniform(rng, 0.9, 5)
     blotches = rng.uniform(0.4, 1.3) * (blur(blotches, width) + rng.uniform(0, 0.08) * blotches)
+    if chance(rng, 0.25):  # An editor took the colour noise.
+        blotches *= rng.uniform(0, 0.3)
+    left = coarse + fine + log_uniform(rng, 0.02, 0.5) * grain * chance(rng, 0.5) + blotches
     clean = luma(clean) + blur(clean - luma(clean), rng.uniform(0.5, 1.4))
-    return clean, clean + coarse + fine + log_uniform(rng, 0.02, 0.35) * grain * chance(rng, 0.5) + blotches
+    return clean, clean + (1.4 * by_tone(rng, clean) * left if chance(rng, 0.35) else left)

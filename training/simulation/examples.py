@@ -6,12 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.model.runtime import FAR
+from denoisecli.model.contract import FAR
 from denoisecli.numerics.roots import Root
-from training.simulation import camera, editing, grain, scenes
-from training.simulation.draws import Rng, blur, chance, log_uniform, luma, normal, pick, quantized, rms
+from training.simulation import camera, editing, grain, scenes, specimens
+from training.simulation.draws import (
+    Rng,
+    blur,
+    chance,
+    log_uniform,
+    luma,
+    normal,
+    pick,
+    quantized,
+    rms,
+    smooth_field,
+)
 from training.simulation.editing import Pair
-from training.simulation.photos import Photos
+from training.simulation.sources import Sources
 
 GREY_SHARE = 0.33
 FROM_A_MOSAIC = "camera", "mosaic"
@@ -25,47 +36,46 @@ class Example(NamedTuple):
     white: float = 1.0
 
 
-# By share. Pictures for the eye first; then those from instruments.
+# The shares of each kind of scene, in pictures for the eye and in those from instruments.
 EVERYDAY: dict[str, float] = {
     "photo": 78,
+    "plain": 3,
     "woven": 7,
     "tiled": 3,
     "leaves": 4,
-    "page": 6,
+    "page": 5,
     "terrain": 1,
-    "cells": 1,
+    "cells": 4,
     "stars": 1.5,
     "halftone": 0.7,
 }
-MEASURED: dict[str, float] = {"photo": 40, "cells": 44, "stars": 12, "terrain": 3, "woven": 2, "page": 1}
-NOISY_KINDS = {
-    "white": 36,
-    "edited": 11,
-    "correlated": 6,
-    "raw": 11,
-    "camera": 20,
-    "linear": 2,
-    "mosaic": 8,
-    "dazzled": 3,
-    "depth": 2.5,
-    "photons": 10,
-    "speckle": 3,
-    "printed": 0.5,
+MEASURED: dict[str, float] = {"photo": 40, "cells": 46, "stars": 10, "terrain": 3, "woven": 2, "page": 1}
+DRAWN = {
+    "leaves": scenes.leaves,
+    "page": scenes.page,
+    "terrain": scenes.terrain,
+    "cells": specimens.cells,
+    "stars": specimens.stars,
 }
-# The gauge sees more of what is hard to tell from a clean picture.
-DOUBTFUL_KINDS = NOISY_KINDS | {"white": 30, "raw": 8, "camera": 36, "dazzled": 7, "printed": 4}
+FROM_A_PHOTO = {
+    "plain": scenes.plain,
+    "woven": scenes.woven,
+    "tiled": scenes.tiled,
+    "halftone": scenes.halftone,
+}
 
 
-def scene(rng: Rng, photos: Photos, side: int, shares: dict[str, float], zoom: float | None = None) -> Array:
+def scene(
+    rng: Rng, sources: Sources, side: int, shares: dict[str, float], zoom: float | None = None
+) -> Array:
+    """A clean picture of side × side × 3, from 0 to 1."""
     if zoom is None:
         zoom = 1 if chance(rng, 0.55) else log_uniform(rng, 0.45, 1.5)
     name = pick(rng, shares)
-    if name in ("leaves", "page", "terrain", "cells", "stars"):
-        picture = getattr(scenes, name)(rng, side)
-    else:
-        picture = photos.view(rng, side, zoom)
-        picture = picture if name == "photo" else getattr(scenes, name)(rng, picture)
-    return np.asarray(picture, np.float32)
+    if name in DRAWN:
+        return np.asarray(DRAWN[name](rng, side), np.float32)
+    photo = sources.photos.view(rng, side, zoom)
+    return np.asarray(FROM_A_PHOTO[name](rng, photo) if name in FROM_A_PHOTO else photo, np.float32)
 
 
 def _some_grey(rng: Rng, picture: Array, share: float = GREY_SHARE) -> Array:
@@ -84,26 +94,26 @@ def _additive(rng: Rng, clean: Array, add: Callable[[Rng, Array], Array], kind: 
     return Example(clean, add(rng, clean), kind, -FAR, FAR)
 
 
-def _white(rng: Rng, photos: Photos, side: int) -> Example:
-    return _additive(rng, _some_grey(rng, scene(rng, photos, side, EVERYDAY), 0.38), grain.white, "white")
+def _white(rng: Rng, sources: Sources, side: int) -> Example:
+    return _additive(rng, _some_grey(rng, scene(rng, sources, side, EVERYDAY), 0.38), grain.white, "white")
 
 
-def _printed(rng: Rng, photos: Photos, side: int) -> Example:
+def _printed(rng: Rng, sources: Sources, side: int) -> Example:
     """Faint grain on print, where white paper cuts off half of it and the rest resembles JPEG's ringing."""
     clean = _some_grey(rng, scenes.page(rng, side), 0.6)
     return _stored((clean, clean + log_uniform(rng, 3, 25) / 255 * normal(rng, clean.shape)), "white")
 
 
-def _correlated(rng: Rng, photos: Photos, side: int) -> Example:
-    clean = _some_grey(rng, scene(rng, photos, side, EVERYDAY), 0.5)
+def _correlated(rng: Rng, sources: Sources, side: int) -> Example:
+    clean = _some_grey(rng, scene(rng, sources, side, EVERYDAY), 0.5)
     return _additive(rng, clean, grain.correlated, "correlated")
 
 
-def _edited(rng: Rng, photos: Photos, side: int) -> Example:
+def _edited(rng: Rng, sources: Sources, side: int) -> Example:
     """Any noise, and then resizing, sharpening or JPEG."""
     factor = pick(rng, {1: 0.52, log_uniform(rng, 1.1, 2.4): 0.36, rng.uniform(0.55, 0.95): 0.12})
     before = 2 * round(side / factor / 2)
-    source = pick(rng, {_white_bytes: 0.7, _raw: 0.22, _camera: 0.08})(rng, photos, before)
+    source = pick(rng, {_white_bytes: 0.7, _raw: 0.22, _camera: 0.08})(rng, sources, before)
     pair = source.clean, source.noisy
     if before != side:
         pair = editing.rescaled(rng, pair, side)
@@ -114,30 +124,30 @@ def _edited(rng: Rng, photos: Photos, side: int) -> Example:
     return _stored(pair, "correlated")
 
 
-def _white_bytes(rng: Rng, photos: Photos, side: int) -> Example:
-    clean = _some_grey(rng, scene(rng, photos, side, EVERYDAY), 0.2)
+def _white_bytes(rng: Rng, sources: Sources, side: int) -> Example:
+    clean = _some_grey(rng, scene(rng, sources, side, EVERYDAY), 0.2)
     noise = grain.white(rng, clean) - clean
     return _stored((clean, clean + noise * (log_uniform(rng, 5, 32) / 255 / rms(noise))), "white")
 
 
-def _through_a_lens(rng: Rng, photos: Photos, side: int) -> Array:
+def _through_a_lens(rng: Rng, sources: Sources, side: int) -> Array:
     """At a sensor's own resolution a scene is softer than in pictures that were shrunk."""
-    shares = EVERYDAY | {"page": 7, "halftone": 0, "cells": 0}
-    picture = scene(rng, photos, side, shares, log_uniform(rng, 0.9, 3))
+    shares = EVERYDAY | {"page": 7, "plain": 10, "halftone": 0, "cells": 0}
+    picture = scene(rng, sources, side, shares, log_uniform(rng, 0.9, 3))
     return blur(picture, rng.uniform(0.4, 1.1) if chance(rng, 0.8) else rng.uniform(1, 3))
 
 
-def _raw(rng: Rng, photos: Photos, side: int) -> Example:
+def _raw(rng: Rng, sources: Sources, side: int) -> Example:
     """Developed with no noise reduction."""
-    shot = camera.expose(rng, _through_a_lens(rng, photos, side), log_uniform(rng, 0.003, 0.06))
+    shot = camera.expose(rng, _through_a_lens(rng, sources, side), log_uniform(rng, 0.003, 0.06))
     noisy = np.maximum(shot.noisy, 0) if chance(rng, 0.6) else shot.noisy
     pair = shot.developed(shot.clean), shot.developed(noisy)
     return _stored((luma(pair[0]), luma(pair[1])) if chance(rng, 0.07) else pair, "camera")
 
 
-def _camera(rng: Rng, photos: Photos, side: int) -> Example:
+def _camera(rng: Rng, sources: Sources, side: int) -> Example:
     """A camera's finished picture."""
-    shot = camera.expose(rng, _through_a_lens(rng, photos, side), log_uniform(rng, 0.004, 0.035))
+    shot = camera.expose(rng, _through_a_lens(rng, sources, side), log_uniform(rng, 0.003, 0.035))
     pair = camera.smoothed_in_camera(rng, shot)
     if chance(rng, 0.55):
         pair = editing.sharpened(rng, pair)
@@ -149,16 +159,75 @@ def _camera(rng: Rng, photos: Photos, side: int) -> Example:
     return _stored(pair, "camera")
 
 
-def _linear(rng: Rng, photos: Photos, side: int) -> Example:
+def _real(rng: Rng, sources: Sources, side: int) -> Example:
+    """A real camera's noise, on a scene that is about as sharp as that camera's own."""
+    if not sources.real_noise.cameras:
+        return _camera(rng, sources, side)
+    picture = _through_a_lens(rng, sources, side)
+    picture = luma(picture) + blur(picture - luma(picture), rng.uniform(0.5, 1.4))
+    clean = editing.sharpened(rng, (picture, picture))[0] if chance(rng, 0.6) else picture
+    noise = sources.real_noise.field(rng, side) * (log_uniform(rng, 1.5, 11) / 255)
+    return _stored((clean, clean + noise * (grain.by_tone(rng, clean) if chance(rng, 0.6) else 1)), "camera")
+
+
+def _film(rng: Rng, sources: Sources, side: int) -> Example:
+    """Grain or speckle that is several pixels wide. The scene is no sharper than the grain."""
+    width = log_uniform(rng, 0.7, 2.4)
+    shares = EVERYDAY | {"plain": 8, "halftone": 0, "stars": 0, "cells": 0, "terrain": 0}
+    picture = scene(rng, sources, side, shares, width * rng.uniform(1, 2.5))
+    clean = _some_grey(rng, blur(picture, width * rng.uniform(0.5, 1.1)), 0.55)
+    if chance(rng, 0.25):
+        clean = luma(clean) * np.float32(0.7)
+        return _stored((clean, grain.coarse_speckle(rng, clean, width)), "photons")
+    pair = clean, grain.film(rng, clean, width)
+    if chance(rng, 0.25):
+        pair = editing.compressed(rng, pair, int(rng.uniform(80, 98)))
+    return _stored(pair, "correlated")
+
+
+def _rendered(rng: Rng, sources: Sources, side: int) -> Example:
+    """From a path tracer, as linear floats or as shown on a screen."""
+    picture = _some_grey(rng, scene(rng, sources, side, EVERYDAY | {"stars": 0, "leaves": 10}), 0.1)
+    light = picture ** np.float32(2.2) + np.float32(log_uniform(rng, 0.001, 0.03))
+    noisy = grain.sampled_light(rng, light)
+    if chance(rng, 0.45):
+        return Example(light, noisy, "photons", 0.0, FAR)
+    return _stored((light ** np.float32(1 / 2.2), noisy ** np.float32(1 / 2.2)), "white")
+
+
+def _tomography(rng: Rng, sources: Sources, side: int) -> Example:
+    shares = {"photo": 3.0, "cells": 3, "terrain": 1, "leaves": 1}
+    clean = specimens.tomogram(rng, luma(scene(rng, sources, side, shares, rng.uniform(1, 3))))
+    noise = grain.reconstructed(rng, clean.shape) if chance(rng, 0.8) else normal(rng, clean.shape)
+    return Example(0.01 * clean, 0.01 * (clean + noise), "correlated", -FAR, FAR)
+
+
+def _crowded(rng: Rng, sources: Sources, side: int) -> Example:
+    """A field of stars, whose noise may be far weaker than its faintest star."""
+    width = log_uniform(rng, 0.6, 1.9)
+    clean, sigma = specimens.crowded_stars(rng, side, width), log_uniform(rng, 0.04, 12)
+    if chance(rng, 0.15):
+        clean = clean * np.exp(0.2 * smooth_field(rng, side, 5, 3))
+    field = normal(rng, clean.shape)
+    if chance(rng, 0.4):  # Surveys are resampled, which blurs their noise too.
+        field = blur(field, width * rng.uniform(0.4, 0.85))
+    growth = np.sqrt(1 + log_uniform(rng, 0.003, 0.3) * chance(rng, 0.6) * np.minimum(clean / sigma, 100))
+    clean = clean * np.float32(0.01 / sigma)
+    return Example(clean, clean + 0.01 * growth * field / rms(field), "photons", -FAR, FAR)
+
+
+def _linear(rng: Rng, sources: Sources, side: int) -> Example:
     """Demosaiced and no more: what a telescope's camera gives."""
-    picture = _through_a_lens(rng, photos, side) if chance(rng, 0.5) else scene(rng, photos, side, EVERYDAY)
+    picture = _through_a_lens(rng, sources, side) if chance(rng, 0.5) else scene(rng, sources, side, EVERYDAY)
     shot = camera.expose(rng, picture, log_uniform(rng, 0.003, 0.05))
     return Example(shot.linear(shot.clean), shot.linear(shot.noisy), "photons", -FAR, FAR)
 
 
-def _mosaic(rng: Rng, photos: Photos, side: int) -> Example:
+def _mosaic(rng: Rng, sources: Sources, side: int) -> Example:
     """As a raw file is shown to the network."""
-    picture = _through_a_lens(rng, photos, side) if chance(rng, 0.35) else scene(rng, photos, side, EVERYDAY)
+    picture = (
+        _through_a_lens(rng, sources, side) if chance(rng, 0.35) else scene(rng, sources, side, EVERYDAY)
+    )
     shot = camera.expose(rng, picture, log_uniform(rng, 0.004, 0.06))
     root = Root(0, shot.doubling * log_uniform(rng, 0.7, 2) if chance(rng, 0.85) else np.inf)
     gains = shot.gains ** np.float32(np.clip(0.5 + root.doubling, 0.5, 1))
@@ -168,9 +237,9 @@ def _mosaic(rng: Rng, photos: Photos, side: int) -> Example:
     return Example(clean, noisy, "mosaic", -FAR, FAR)
 
 
-def _dazzled(rng: Rng, photos: Photos, side: int) -> Example:
-    faint = _some_grey(rng, scene(rng, photos, side, MEASURED | {"terrain": 30, "stars": 30}), 0.7)
-    clean, sigma = scenes.dazzling(rng, faint), log_uniform(rng, 0.015, 0.6)
+def _dazzled(rng: Rng, sources: Sources, side: int) -> Example:
+    faint = _some_grey(rng, scene(rng, sources, side, MEASURED | {"terrain": 30, "stars": 30}), 0.7)
+    clean, sigma = specimens.dazzling(rng, faint), log_uniform(rng, 0.015, 0.6)
     # The shot noise of the points is capped, or it alone would count in the loss.
     growth = np.sqrt(1 + log_uniform(rng, 0.01, 2) * chance(rng, 0.5) * np.minimum(clean, 30))
     field = normal(rng, clean.shape)
@@ -179,8 +248,8 @@ def _dazzled(rng: Rng, photos: Photos, side: int) -> Example:
     return Example(clean, clean + noise, "photons" if growth.max() > 1 else "white", -FAR, FAR)
 
 
-def _depth(rng: Rng, photos: Photos, side: int) -> Example:
-    clean = scenes.depth_detail(rng, side) * np.float32(log_uniform(rng, 0.1, 1.5))
+def _depth(rng: Rng, sources: Sources, side: int) -> Example:
+    clean = specimens.depth_detail(rng, side) * np.float32(log_uniform(rng, 0.1, 1.5))
     noise = normal(rng, clean.shape)
     if chance(rng, 0.35):  # a difference of few photons has long tails
         count = log_uniform(rng, 0.5, 6)
@@ -196,14 +265,14 @@ def _measured(rng: Rng, clean: Array, noisy: Array, kind: str) -> Example:
     return Example(clean, noisy, kind, 0.0 if known else -FAR, FAR)
 
 
-def _photons(rng: Rng, photos: Photos, side: int) -> Example:
-    clean = _some_grey(rng, scene(rng, photos, side, MEASURED), 0.75)
+def _photons(rng: Rng, sources: Sources, side: int) -> Example:
+    clean = _some_grey(rng, scene(rng, sources, side, MEASURED), 0.75)
     clean = clean ** np.float32(2.2 if chance(rng, 0.15) else 1) * np.float32(rng.uniform(0.3, 1))
     return _measured(rng, clean, grain.photons(rng, clean), "photons")
 
 
-def _speckle(rng: Rng, photos: Photos, side: int) -> Example:
-    clean = _some_grey(rng, scene(rng, photos, side, EVERYDAY | {"terrain": 5}), 0.75)
+def _speckle(rng: Rng, sources: Sources, side: int) -> Example:
+    clean = _some_grey(rng, scene(rng, sources, side, EVERYDAY | {"terrain": 5}), 0.75)
     if chance(rng, 0.4):
         clean = clean**2 + np.float32(0.01)
     noisy = grain.speckle(rng, clean)
@@ -212,65 +281,81 @@ def _speckle(rng: Rng, photos: Photos, side: int) -> Example:
     return _measured(rng, clean, noisy, "photons")
 
 
-def clean_example(rng: Rng, photos: Photos, side: int) -> Example:
-    """A picture to leave alone, though it may be sharpened, enlarged or compressed."""
-    shares = EVERYDAY | {"page": 9, "halftone": 4, "leaves": 7, "cells": 3, "terrain": 2}
+def _quiet(rng: Rng, sources: Sources, side: int) -> Example:
+    """Graphics with no noise, or a photograph with next to none. It may be sharpened or compressed."""
+    is_graphic = chance(rng, 0.25)
+    shares = {"page": 9.0, "halftone": 4, "leaves": 4, "terrain": 1} if is_graphic else EVERYDAY | {"page": 0}
     zoom = log_uniform(rng, 1, 2.5) if chance(rng, 0.15) else None
-    picture = _some_grey(rng, scene(rng, photos, side, shares, zoom))
-    pair = picture, picture
+    clean = _some_grey(rng, scene(rng, sources, side, shares, zoom))
     if chance(rng, 0.3):
-        pair = editing.sharpened(rng, pair)
-    if chance(rng, 0.35):
-        pair = editing.compressed(rng, pair, int(rng.triangular(50, 90, 99)))
-    stored = quantized(pair[1]) if chance(rng, 0.92) else np.clip(pair[1], 0, 1)
-    if chance(rng, 0.015):
-        # Blurred, since a photograph's own faint grain would be the noise of such a sky.
-        stored = scenes.dazzling(rng, blur(picture, rng.uniform(1.5, 4)))
-        return Example(stored, stored, "none", -FAR, FAR)
-    return Example(stored, stored, "none")
+        clean = editing.sharpened(rng, (clean, clean))[1]
+    if is_compressed := chance(rng, 0.3):
+        clean = editing.compressed(rng, (clean, clean), int(rng.triangular(50, 90, 99)))[1]
+    if is_graphic or is_compressed:
+        return Example(quantized(clean), quantized(clean), "none")
+    field = normal(rng, (side, side, clean.shape[2] if chance(rng, 0.4) else 1))
+    field = grain.correlate(rng, field) if chance(rng, 0.4) else field
+    noisy = clean + log_uniform(rng, 0.1, 3) / 255 * field
+    return _stored((clean, noisy), "white") if chance(rng, 0.9) else Example(clean, noisy, "white", -FAR, FAR)
 
 
-def _on_a_page(rng: Rng, example: Example) -> Example:
-    """Beside print or constant padding, which has no noise."""
+def _beside_flat(rng: Rng, example: Example) -> Example:
+    """Beside print or constant padding, which has no noise. Padding may lie far outside the range."""
     side, channels = example.clean.shape[1:]
-    if chance(rng, 0.6):
+    if example.white == FAR and example.kind != "mosaic":
+        low, high = float(example.noisy.min()), float(example.noisy.max())
+        beyond = (high - low) * log_uniform(rng, 0.01, 30)
+        value = pick(rng, {low - beyond: 0.65, high + beyond: 0.15, rng.uniform(low, high): 0.2})
+        sheet = np.full_like(example.clean, value)
+        if value < low or value > high:
+            example = example._replace(black=value) if value < low else example._replace(white=value)
+    elif chance(rng, 0.5):
         sheet = quantized(scenes.page(rng, side) if channels == 3 else luma(scenes.page(rng, side)))
     else:
         sheet = np.full_like(example.clean, rng.choice([0, 0, 1, rng.random()]))
     y, x = np.mgrid[:side, :side][..., None] / side - 0.5
-    angle = rng.integers(4) * np.pi / 2 + (rng.uniform(0, np.pi) if chance(rng, 0.25) else 0)
+    angle = rng.integers(4) * np.pi / 2 + (rng.uniform(0, np.pi) if chance(rng, 0.4) else 0)
     inside = x * np.cos(angle) + y * np.sin(angle) > rng.uniform(-0.35, 0.15)
     if chance(rng, 0.5):
         inside &= y * np.cos(angle) - x * np.sin(angle) > rng.uniform(-0.4, 0.1)
+    elif chance(rng, 0.4):
+        inside = np.hypot(x, y) < rng.uniform(0.3, 0.6)
     clean, noisy = (np.where(inside, picture, sheet) for picture in example[:2])
     return example._replace(clean=clean, noisy=noisy)
 
 
-MAKERS = {
+FAMILIES = {
     "white": _white,
     "edited": _edited,
     "correlated": _correlated,
     "raw": _raw,
     "camera": _camera,
+    "real": _real,
+    "film": _film,
+    "rendered": _rendered,
     "linear": _linear,
     "mosaic": _mosaic,
     "dazzled": _dazzled,
+    "crowded": _crowded,
+    "tomography": _tomography,
     "depth": _depth,
     "photons": _photons,
     "speckle": _speckle,
     "printed": _printed,
+    "quiet": _quiet,
 }
 
 
-def noisy_example(rng: Rng, photos: Photos, side: int, kinds: dict[str, float] = NOISY_KINDS) -> Example:
-    example = MAKERS[pick(rng, kinds)](rng, photos, side)
+def draw_example(rng: Rng, sources: Sources, side: int, family: str) -> Example:
+    """Its pictures are side × side × 1 or 3, in float32."""
+    example = FAMILIES[family](rng, sources, side)
     if example.clean.shape[2] == 3 and example.kind not in FROM_A_MOSAIC and chance(rng, 0.04):
         empty = np.arange(3) == rng.integers(3)  # two stains in an RGB file
         example = example._replace(clean=example.clean * ~empty, noisy=example.noisy * ~empty)
-    if example.kind == "white" and chance(rng, 0.05):
+    if family == "white" and chance(rng, 0.05):
         example = example._replace(noisy=editing.inpainted(rng, example.noisy, example.clean))
-    if chance(rng, 0.04):
-        example = _on_a_page(rng, example)
+    if chance(rng, 0.35 if family == "tomography" else 0.05):
+        example = _beside_flat(rng, example)
     turns = int(rng.integers(4)) if example.kind in FROM_A_MOSAIC else 0  # the mosaic's phase
     clean, noisy = (np.ascontiguousarray(np.rot90(picture, turns), np.float32) for picture in example[:2])
     return example._replace(clean=clean, noisy=noisy)

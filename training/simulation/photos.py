@@ -1,61 +1,49 @@
 """The clean photographs, and random views of them."""
 
-import zlib
-from pathlib import Path
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from PIL import Image
 
-from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
+from denoisecli.model.contract import PATCH
 from training.simulation.draws import Rng, blur, chance, log_uniform, luma, resized
 
-SUFFIXES = (".png", ".webp", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp")
-SET_ASIDE = 12  # one picture in so many is never trained on
 
-
-def photo_paths(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Those to train on and those set aside. A file's name decides, so adding others does not move it."""
-    paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() in SUFFIXES)
-    if not paths:
-        raise DenoiseError(f"{folder}: no pictures")
-    aside = [path for path in paths if zlib.crc32(path.name.encode()) % SET_ASIDE == 0]
-    return [path for path in paths if path not in aside] or paths, aside or paths
-
-
-class Photos:
-    def __init__(self, paths: list[Path]) -> None:
-        self.pictures = [_read(path) for path in paths]
-        # By side, not by area: a large picture holds more, but it is still one scene.
-        sides = np.sqrt([picture.size for picture in self.pictures])
-        self._shares = sides / sides.sum()
+class Photos(NamedTuple):
+    pictures: Sequence[Array]  # 16-bit RGB
+    # Views are put together from patches from all over a picture, as the estimator sees a large one.
+    as_collage: bool = False
 
     def view(self, rng: Rng, side: int, zoom: float) -> Array:
         """A square of one picture, `zoom` times its size, turned and recoloured."""
-        # Most of a photograph is flat, and teaches little.
-        crops = [self._crop(rng, max(round(side / zoom), 4)) for _ in range(rng.integers(1, 4))]
-        crop = max(crops, key=lambda crop: float(np.diff(crop[::3, ::2, 1].astype(np.int16)).std()))
-        view = np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4))) / np.float32(255)
+        if self.as_collage:
+            crop = self._collage(rng, max(round(side / PATCH), 1), max(round(PATCH / zoom), 4))
+        else:
+            # Most of a photograph is flat, and teaches little.
+            length = max(round(side / zoom), 4)
+            crops = [_crop(rng, self._choose(rng), length) for _ in range(rng.integers(1, 4))]
+            crop = max(crops, key=lambda crop: float(np.diff(crop[::3, ::2, 1].astype(np.int32)).std()))
+        view = np.rot90(crop[:: rng.choice([-1, 1])], int(rng.integers(4))) / np.float32(65535)
         shrinking = cv2.INTER_AREA if chance(rng, 0.6) else cv2.INTER_CUBIC
         view = resized(np.ascontiguousarray(view), side, shrinking if zoom < 1 else cv2.INTER_LANCZOS4)
         return _recoloured(rng, np.clip(view, 0, 1))
 
-    def _crop(self, rng: Rng, side: int) -> Array:
-        picture = self.pictures[rng.choice(len(self.pictures), p=self._shares)]
-        side = min(side, *picture.shape[:2])
-        top, left = (rng.integers(length - side + 1) for length in picture.shape[:2])
-        return picture[top : top + side, left : left + side]
+    def _choose(self, rng: Rng) -> Array:
+        # By side, not by area: a large picture holds more, but it is still one scene.
+        sides = np.sqrt([picture.size for picture in self.pictures]).cumsum()
+        return self.pictures[int(np.searchsorted(sides, rng.uniform(0, sides[-1])))]
+
+    def _collage(self, rng: Rng, count: int, side: int) -> Array:
+        picture = self._choose(rng)
+        return np.vstack([np.hstack([_crop(rng, picture, side) for _ in range(count)]) for _ in range(count)])
 
 
-def _read(path: Path) -> Array:
-    try:
-        with Image.open(path) as picture:
-            if picture.mode.startswith("I;16"):  # Pillow would clip these, not scale them
-                return np.dstack([(np.asarray(picture) >> 8).astype(np.uint8)] * 3)
-            return np.asarray(picture.convert("RGB"))
-    except OSError as error:
-        raise DenoiseError(f"{path}: {error}") from None
+def _crop(rng: Rng, picture: Array, side: int) -> Array:
+    side = min(side, *picture.shape[:2])
+    top, left = (rng.integers(length - side + 1) for length in picture.shape[:2])
+    return picture[top : top + side, left : left + side]
 
 
 def _recoloured(rng: Rng, view: Array) -> Array:
