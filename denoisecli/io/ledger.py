@@ -23,6 +23,7 @@ class Ledger:
         self.outdated: dict[str, None] = {}  # true only of the old pixels
         self.losses: dict[str, None] = {}  # cannot be written again
         self.notes: dict[str, None] = {}
+        self.is_lossy = False  # set by a writer whose file holds the samples only approximately
         self._edges = array("q")
 
     def rebuilt(self, span: Span) -> None:

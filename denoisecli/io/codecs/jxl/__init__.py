@@ -5,50 +5,75 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
-import numpy as np
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.io.codecs.common.boxes import Box, boxes, pack
-from denoisecli.io.codecs.jxl import library
+from denoisecli.io.codecs.common.colour import PRIMARIES, UNSPECIFIED
+from denoisecli.io.codecs.jxl import pixels
+from denoisecli.io.codecs.jxl.colours import Colours
+from denoisecli.io.codecs.jxl.headers import ALPHA, BLACK, SIGNATURE, Header, read_frame, read_header
 from denoisecli.io.content import Content
 from denoisecli.io.document import DEFAULT_QUALITY, Document, Output
 from denoisecli.io.exif import orientation_and_dpi
 from denoisecli.io.ledger import legible
 
-BARE = b"\xff\x0a"
 OPENING = pack(b"JXL ", b"\r\n\x87\n") + pack(b"ftyp", b"jxl " + bytes(4) + b"jxl ")
 # The codestream, its level and index, and what would rebuild the JPEG that it was made from.
 CODING = (b"JXL ", b"ftyp", b"jxlc", b"jxlp", b"jxll", b"jxli", b"jbrd", b"free")
 LARGEST_METADATA = 1 << 26
+# A file beyond these limits of the usual level, 5, must say that it is of level 10.
+LONGEST_SIDE, MOST_PIXELS, LARGEST_PROFILE = 1 << 18, 1 << 28, 1 << 22
 
 
 class JxlDocument(Document):
     def __init__(self, content: Content) -> None:
         super().__init__(content)
-        top = [] if content[:2] == BARE else list(boxes(content))
+        top = [] if content[:2] == SIGNATURE else list(boxes(content))
         self._end = top[-1].stop if top else len(content)
         self.ledger.rebuilt((0, self._end))
         self.trailer = self.ledger.trailer(content, self._end)
-        self.info, self.colour = info, colour = library.describe(content[: self._end])
-        if info.animation:
-            raise DenoiseError("animations are not supported in this format")
-        self.outlines = [Outline(info.height, info.width, info.colours)]
-        self.metadata.orientation, self.metadata.icc = (
-            info.orientation,
-            None if colour.is_srgb else colour.icc,
-        )
-        if colour.icc and colour.icc[16:20] == b"CMYK":
+        codestream = pixels.codestream_of(content)
+        self.header, self._first_frame = header, _ = read_header(codestream)
+        if any(extra.kind == BLACK for extra in header.extras):
             raise DenoiseError("CMYK is not supported in this format")
+        self.outlines = [Outline(*header.size, 1 if header.colours.is_grey else 3)]
+        self.metadata.orientation = header.orientation
+        self._describe_colours(header.colours)
         self._was_jpeg = any(box.name == b"jbrd" for box in top)
-        self.is_lossy = not info.original_profile or self._was_jpeg
+        self.is_lossy = self._account_frames(codestream)
         self.others = [box for box in top if box.name not in CODING and self._account(box)]
         self.metadata.dpi = orientation_and_dpi(self.metadata.exif)[1]
-        if info.extras > bool(info.alpha_bits):
+        if [extra.kind for extra in header.extras] not in ([], [ALPHA]):
             self.ledger.lost("channels other than colour and alpha")
-        if info.preview:
+        elif any(extra.name for extra in header.extras):
+            self.ledger.lost("the name of its alpha channel")
+
+    def _describe_colours(self, colours: Colours) -> None:
+        if not colours.is_srgb:
+            self.metadata.icc = self.header.icc or colours.profile()
+        if not (colours.is_srgb or self.metadata.icc):
+            known = (number for number, points in PRIMARIES.items() if points == colours.primaries)
+            self.metadata.colour = next(known, UNSPECIFIED), int(colours.curve)
+
+    def _account_frames(self, codestream: bytes) -> bool:
+        """True if the picture is coded with loss."""
+        header, offset = self.header, self._first_frame
+        if header.preview:
             self.ledger.stale("preview")
+            if not (stop := read_frame(codestream, offset, header, header.preview).stop):
+                raise DenoiseError("a preview of this kind is not supported")
+            self._first_frame = offset = stop
+        while not (frame := read_frame(codestream, offset, header, header.size)).is_layer and frame.stop:
+            offset = frame.stop
+        if not frame.is_last:
+            self.ledger.lost("its layers, which become one")
+        elif frame.name:
+            self.ledger.lost("the name of its layer")
+        if frame.is_last and frame.stop and (rest := codestream[frame.stop :].strip(b"\0")):
+            self.ledger.lost(f"{len(rest):,} bytes after the picture")
+        return frame.is_lossy
 
     def _account(self, box: Box) -> bool:
         """True if it is to be copied."""
@@ -81,10 +106,11 @@ class JxlDocument(Document):
     def page(self, index: int) -> Page:
         if self._was_jpeg:
             self._account_jpeg()
-        array = library.decode(self.content[: self._end], self.info, self.colour)
-        narrow = array.dtype.kind == "u" and self.info.bits < 8 * array.itemsize
-        page = Page.from_array(array, peak=2**self.info.bits - 1 if narrow else None)
-        return replace(page, premultiplied=bool(self.info.premultiplied))
+        header = self.header
+        array = pixels.decode(header, pixels.codestream_of(self.content)[self._first_frame :])
+        narrow = array.dtype.kind == "u" and header.depth.bits < 8 * array.itemsize
+        page = Page.from_array(array, peak=2**header.depth.bits - 1 if narrow else None)
+        return replace(page, premultiplied=any(e.details.value for e in header.extras if e.kind == ALPHA))
 
 
 describe = JxlDocument
@@ -94,31 +120,21 @@ def write(output: Output, file: BinaryIO) -> None:
     [page], metadata = output.pages, output.metadata
     source = output.source if isinstance(output.source, JxlDocument) else None
     quality = output.quality or (DEFAULT_QUALITY if source and source.is_lossy else None)
-    colour = source.colour if source else library.Colour(metadata.icc, None)
-    info, dtype = library.new_info(), page.pixels.dtype
-    info.height, info.width, info.colours = page.pixels.shape
-    info.bits = page.peak.bit_length() if page.peak else 8 * dtype.itemsize
-    info.exponent_bits = np.finfo(dtype).nexp if page.is_float else 0
-    info.orientation, info.original_profile = metadata.orientation, quality is None
-    if page.alpha is not None:
-        info.extras, info.alpha_bits, info.alpha_exponent_bits = 1, info.bits, info.exponent_bits
-        info.premultiplied = page.premultiplied
-    if source:
-        info.tone_mapping = source.info.tone_mapping
-    data = library.encode(np.atleast_3d(page.to_array()), info, colour, quality)
+    colours = (Colours.by_icc if metadata.icc else Colours.like_srgb)(page.model == "grey")
+    wanted = (
+        source.header if source else Header((0, 0), metadata.orientation, colours=colours, icc=metadata.icc)
+    )
+    codestream, output.ledger.is_lossy = pixels.encode(page, wanted, quality)
+    if quality and not output.ledger.is_lossy:
+        output.ledger.note("written without loss, since its colours or values cannot be coded with it here")
     described = [pack(b"Exif", bytes(4) + metadata.exif)] if metadata.exif else []
     described += [pack(b"xml ", metadata.xmp)] if metadata.xmp else []
     described += [pack(box.name, box.read(source.content)) for box in source.others] if source else []
     trailer = source.content[slice(*source.trailer)] if source else b""
-    if data.startswith(BARE) and not (described or trailer):
-        file.write(data)
-        return
-    coded = (
-        [(b"jxlc", data)]
-        if data.startswith(BARE)
-        else [(box.name, box.read(data)) for box in boxes(data)][2:]
-    )
-    level = [pack(*box) for box in coded if box[0] == b"jxll"]  # it must come first
+    header = read_header(codestream)[0]
+    is_large = max(header.size) > LONGEST_SIDE or page.height * page.width > MOST_PIXELS
+    if is_large or len(header.icc or b"") > LARGEST_PROFILE or not header.fits_16_bits:
+        described.insert(0, pack(b"jxll", bytes([10])))
     file.writelines(
-        [OPENING, *level, *described, *(pack(*box) for box in coded if box[0] != b"jxll"), trailer]
+        [OPENING, *described, pack(b"jxlc", codestream), trailer] if described or trailer else [codestream]
     )
