@@ -13,11 +13,14 @@ from denoisecli.core.image import Array, Page, store, type_limits
 from denoisecli.io.codecs.common.hush import hushed
 from denoisecli.io.codecs.exr import chroma, subsampled
 from denoisecli.io.codecs.exr.structure import (
+    Header,
     account_chunks,
     channels_of,
     colour_layers,
+    cryptomatte_names,
     read_headers,
     value_of,
+    with_headers,
 )
 from denoisecli.io.content import Content
 from denoisecli.io.document import Document, Output
@@ -45,9 +48,16 @@ LAST_LOSSLESS = 4  # none, RLE, the two kinds of ZIP, and PIZ
 PIXELS_IN_A_BYTE = 10_000  # more than any of them packs
 
 
-def _decoded(content: bytes) -> list[OpenEXR.Part]:
+def _structural(header: Header, number: int) -> Header:
+    """What the library needs of a header. It fails on text that is not UTF-8, and drops unknown types."""
+    name = {"name": b"string\0part%d" % number} if "name" in header else {}
+    return {key: value for key, value in header.items() if key in STRUCTURAL} | name
+
+
+def _decoded(content: bytes, headers: list[Header]) -> list[OpenEXR.Part]:
+    plain = with_headers(content, [_structural(header, number) for number, header in enumerate(headers)])
     with hushed():
-        return list(OpenEXR.File(io.BytesIO(content), separate_channels=True, num_threads=0).parts)
+        return list(OpenEXR.File(io.BytesIO(plain), separate_channels=True, num_threads=0).parts)
 
 
 class ExrDocument(Document):
@@ -57,8 +67,10 @@ class ExrDocument(Document):
         self.layers = [
             layer
             for part, header in enumerate(self.headers)
-            for layer in colour_layers(part, header, len(self.headers) == 1)
+            for layer in colour_layers(part, header, len(self.headers) == 1, cryptomatte_names(self.headers))
         ]
+        if not all(name.isprintable() for header in self.headers for name in channels_of(header)):
+            raise DenoiseError("a channel of the EXR has a name that is not UTF-8")
         if not self.layers:
             raise DenoiseError("the EXR has no layer of colour")
         self.outlines = [
@@ -99,7 +111,7 @@ class ExrDocument(Document):
                     channels_of(header)
                 ) > PIXELS_IN_A_BYTE * len(self.content) + 10**6:
                     raise DenoiseError("the EXR is too short for the size that it claims")
-            self._parts = _decoded(self.content[:])
+            self._parts = _decoded(self.content[:], self.headers)
         if len(self._parts) != len(self.headers) or not all(part.channels for part in self._parts):
             raise DenoiseError("the EXR's pixels are damaged")
         return self._parts
@@ -112,11 +124,12 @@ class ExrDocument(Document):
         layer = self.layers[index]
         channels = self.parts[layer.part].channels
         planes = [channels[name].pixels for name in layer.colours]
-        pixels = (
-            chroma.to_rgb(planes, self.weights(layer.part))
-            if layer.is_luminance_chroma
-            else np.dstack(planes)
-        )
+        with np.errstate(invalid="ignore"):
+            pixels = (
+                chroma.to_rgb(planes, self.weights(layer.part))
+                if layer.is_luminance_chroma
+                else np.dstack(planes)
+            )
         alpha = channels[layer.alpha].pixels[..., None].astype(pixels.dtype) if layer.alpha else None
         return Page(pixels, "rgb" if pixels.shape[2] == 3 else "grey", alpha, premultiplied=alpha is not None)
 
@@ -162,6 +175,9 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
                 chroma.from_rgb(page.pixels, own[layer.colours[1]].shape, source.weights(layer.part))
             )
         for name, plane in zip(layer.colours, values, strict=True):
+            if layer.is_luminance_chroma:  # A value that is not finite spreads to its neighbours in RGB.
+                plane = np.where(np.isfinite(plane), plane, own[name])
+            output.ledger.is_lossy |= layer.is_luminance_chroma or own[name].dtype != page.pixels.dtype
             own[name] = np.empty(plane.shape, page.pixels.dtype if output.converted else own[name].dtype)
             store(plane, own[name], type_limits(own[name].dtype))
         if layer.alpha and page.alpha is None:
@@ -174,8 +190,6 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
             header["compression"] = OpenEXR.ZIP_COMPRESSION
         if "tiles" in header:
             header["tiles"].mode = OpenEXR.ONE_LEVEL
-        if output.looks_different and header.pop("preview", None) is not None:
-            output.ledger.stale("preview")
         channels = {
             name: _at_full_size(like, own[name]) for name, like in old.channels.items() if name in own
         }
@@ -196,10 +210,13 @@ def write(output: Output, file: BinaryIO) -> None:
     except (RuntimeError, ValueError) as error:
         raise DenoiseError(f"OpenEXR cannot write it ({' '.join(str(error).split())[:200]})") from error
     buffer = _subsampled_again(source, parts, buffer) if source else buffer
-    file.write(buffer.getbuffer())
-    if source:
-        file.writelines(source.content.pieces(*source.trailer))
-        for old, new in zip(source.headers, read_headers(Content(buffer))[0], strict=True):
-            for name in sorted(old.keys() - STRUCTURAL - output.ledger.outdated.keys()):
-                if new.get(name) != old[name]:
-                    output.ledger.lost(f"attribute {name}")
+    if not source:
+        file.write(buffer.getbuffer())
+        return
+    headers = read_headers(written := buffer.getvalue())[0]
+    for old, new in zip(source.headers, headers, strict=True):
+        new |= {key: value for key, value in old.items() if key not in STRUCTURAL or key == "name"}
+        if output.looks_different and new.pop("preview", b""):
+            output.ledger.stale("preview")
+    file.write(with_headers(written, headers))
+    file.writelines(source.content.pieces(*source.trailer))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
 
 REC709 = 0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329
@@ -9,8 +10,11 @@ REC709 = 0.64, 0.33, 0.3, 0.6, 0.15, 0.06, 0.3127, 0.329
 
 def luminance_weights(chromaticities: tuple[float, ...]) -> Array:
     x, y = np.reshape(chromaticities, (4, 2)).T
-    columns = np.array([x / y, np.ones(4), (1 - x - y) / y])
-    return np.asarray(np.linalg.solve(columns[:, :3], columns[:, 3]))
+    columns = np.array([x, y, 1 - x - y])  # A primary may have no luminance, as two of CIE XYZ's do.
+    weights = y[:3] * np.linalg.solve(columns[:, :3], columns[:, 3] / y[3])
+    if not np.isfinite(weights).all() or not weights[1]:
+        raise DenoiseError("the EXR's chromaticities are impossible")
+    return np.asarray(weights)
 
 
 def _enlarged(plane: Array, shape: tuple[int, ...]) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from denoisecli.core.errors import DenoiseError
 from denoisecli.io.content import Content
 from denoisecli.io.ledger import Ledger
 
-TILED, DEEP, MULTIPART = 0x200, 0x800, 0x1000
+LONG_NAMES, DEEP, MULTIPART = 0x400, 0x800, 0x1000
 INTEGERS = 0  # a channel's type
 LONGEST_NAME = 256
 # Words in the names of layers that have channels called R, G and B, and are no colour.
@@ -33,17 +34,17 @@ class Layer(NamedTuple):
 
     @property
     def is_luminance_chroma(self) -> bool:
-        return self.colours[-1].endswith("BY")
+        return len(self.colours) == 3 and self.colours[-1].endswith("BY")
 
 
 def _name(content: Content | bytes, place: int) -> tuple[str, int]:
     name, found, _ = content[place : place + LONGEST_NAME].partition(b"\0")
     if not found:
         raise DenoiseError("the EXR is truncated")
-    return name.decode(errors="replace"), place + len(name) + 1
+    return name.decode(errors="surrogateescape"), place + len(name) + 1
 
 
-def read_headers(content: Content) -> tuple[list[Header], int]:
+def read_headers(content: Content | bytes) -> tuple[list[Header], int]:
     """Of every part, and where they end."""
     flags, place, headers = int.from_bytes(content[4:8], "little"), 8, list[Header]()
     while not headers or flags & MULTIPART:
@@ -51,7 +52,9 @@ def read_headers(content: Content) -> tuple[list[Header], int]:
         while (entry := _name(content, place))[0]:
             kind, place = _name(content, entry[1])
             length = int.from_bytes(content[place : place + 4], "little")
-            header[entry[0]] = kind.encode() + b"\0" + content[place + 4 : place + 4 + length]
+            header[entry[0]] = (
+                kind.encode(errors="surrogateescape") + b"\0" + content[place + 4 : place + 4 + length]
+            )
             place += 4 + length
         place += 1
         if not header:
@@ -60,6 +63,41 @@ def read_headers(content: Content) -> tuple[list[Header], int]:
     if flags & DEEP:
         raise DenoiseError("deep EXR files are not supported")
     return headers, place
+
+
+def packed(header: Header) -> bytes:
+    def attribute(name: str, kind: bytes, _: bytes, value: bytes) -> bytes:
+        return b"%s\0%s\0%s%s" % (
+            name.encode(errors="surrogateescape"),
+            kind,
+            struct.pack("<i", len(value)),
+            value,
+        )
+
+    return b"".join(attribute(name, *value.partition(b"\0")) for name, value in header.items()) + b"\0"
+
+
+def with_headers(file: bytes, headers: list[Header]) -> bytes:
+    """The same pixels under other headers. The table of chunks holds offsets, which move."""
+    flags, table = int.from_bytes(file[4:8], "little"), read_headers(file)[1]
+    names = (
+        name
+        for header in headers
+        for key, value in header.items()
+        for name in (key, value.partition(b"\0")[0])
+    )
+    flags |= LONG_NAMES * any(len(name) > 31 for name in names)
+    head = (
+        file[:4]
+        + flags.to_bytes(4, "little")
+        + b"".join(map(packed, headers))
+        + b"\0" * bool(flags & MULTIPART)
+    )
+    offsets, first = list[int](), len(file)
+    while (place := table + 8 * len(offsets)) < first:
+        offsets.append(int.from_bytes(file[place : place + 8], "little"))
+        first = min(first, offsets[-1])
+    return b"".join([head, (np.array(offsets) + len(head) - table).astype("<u8").tobytes(), file[place:]])
 
 
 def value_of(header: Header, name: str) -> bytes:
@@ -81,13 +119,29 @@ def _names_data(layer: str) -> bool:
     return "crypto" in layer.lower() or any(NOT_COLOUR.fullmatch(word.lower()) for word in words)
 
 
-def colour_layers(part: int, header: Header, is_only: bool) -> list[Layer]:
-    """The main one first."""
+def cryptomatte_names(headers: list[Header]) -> set[str]:
+    keys = (
+        (header, key) for header in headers for key in header if re.fullmatch(r"cryptomatte/[^/]+/name", key)
+    )
+    return {value_of(header, key).decode(errors="replace") for header, key in keys}
+
+
+def colour_layers(part: int, header: Header, is_only: bool, mattes: Collection[str]) -> list[Layer]:
+    """The main one first. `mattes` are the names of Cryptomatte's layers, which hold IDs."""
     name_of_part = "" if is_only else value_of(header, "name").decode(errors="replace")
     left, top, right, bottom = struct.unpack("<4i", value_of(header, "dataWindow"))
     channels, layers = channels_of(header), []
+    if (
+        is_only
+        and len(channels) == 1
+        and min(channels.values())[0] != INTEGERS
+        and min(channels.values())[1:] == (1, 1)
+    ):
+        return [Layer(part, tuple(channels), None, bottom - top + 1, right - left + 1)]
     for prefix in sorted({name[: name.rfind(".") + 1] for name in channels}):
-        if _names_data(f"{name_of_part}.{prefix}") or f"{prefix}X" in channels:
+        whole_name = f"{name_of_part}.{prefix}".strip(".").rstrip("0123456789")
+        is_matte = any(f".{whole_name}".endswith(f".{matte.rstrip('0123456789')}") for matte in mattes)
+        if is_matte or _names_data(f"{name_of_part}.{prefix}") or f"{prefix}X" in channels:
             continue
         spelt = (tuple(prefix + letter for letter in letters) for letters in SPELLINGS)
         colours = next((names for names in spelt if all(name in channels for name in names)), ())

@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.io.codecs.exr.structure import Header, channels_of, value_of
+from denoisecli.io.codecs.exr.structure import Header, channels_of, packed, value_of
 
 ONE_ZIPPED_LINE = 2
 
@@ -14,8 +14,8 @@ ONE_ZIPPED_LINE = 2
 def _zipped(line: bytes) -> bytes:
     """The even bytes and then the odd, as differences. A line that this does not shrink stays as it is."""
     split = np.frombuffer(line[::2] + line[1::2], np.uint8)
-    packed = zlib.compress((np.diff(split, prepend=np.uint8(128)) + np.uint8(128)).tobytes())
-    return packed if len(packed) < len(line) else line
+    zipped = zlib.compress((np.diff(split, prepend=np.uint8(128)) + np.uint8(128)).tobytes())
+    return zipped if len(zipped) < len(line) else line
 
 
 def encode(opening: bytes, header: Header, planes: dict[str, Array], like: Header) -> bytes:
@@ -30,10 +30,7 @@ def encode(opening: bytes, header: Header, planes: dict[str, Array], like: Heade
         "compression": b"compression\0" + bytes([ONE_ZIPPED_LINE]),
         "lineOrder": b"lineOrder\0\0",
     }
-    head = opening
-    for name, attribute in header.items():
-        kind, _, value = attribute.partition(b"\0")
-        head += b"%s\0%s\0%s%s" % (name.encode(), kind, struct.pack("<i", len(value)), value)
+    head = opening + packed(header)
     _, top, _, bottom = struct.unpack("<4i", value_of(header, "dataWindow"))
     chunks = []
     for y in range(top, bottom + 1):
@@ -42,5 +39,5 @@ def encode(opening: bytes, header: Header, planes: dict[str, Array], like: Heade
         )
         data = _zipped(b"".join(row.astype(row.dtype.newbyteorder("<")).tobytes() for row in rows))
         chunks.append(struct.pack("<ii", y, len(data)) + data)
-    offsets = np.cumsum([len(head) + 1 + 8 * len(chunks), *map(len, chunks[:-1])])
-    return b"".join([head, b"\0", offsets.astype("<u8").tobytes(), *chunks])
+    offsets = np.cumsum([len(head) + 8 * len(chunks), *map(len, chunks[:-1])])
+    return b"".join([head, offsets.astype("<u8").tobytes(), *chunks])
