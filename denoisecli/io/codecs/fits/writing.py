@@ -26,6 +26,7 @@ TABLE_CARD = re.compile(
     rb"(XTENSION|Z?BITPIX|Z?NAXIS|PCOUNT|GCOUNT|TFIELDS|TTYPE|TFORM|THEAP"
     rb"|ZIMAGE|ZTILE|ZCMPTYPE|ZNAME|ZVAL|ZQUANTIZ|ZDITHER0|ZSCALE|ZZERO)\d*( |=|$)"
 )
+IMAGE_CARDS = b"ZSIMPLE ", b"ZTENSION", b"ZBITPIX ", b"ZNAXIS", b"ZPCOUNT ", b"ZGCOUNT "
 
 
 def _card(key: str, value: object, comment: str = "") -> bytes:
@@ -120,6 +121,7 @@ def _write_picture(
     first, merged = next(pages), count < math.prod(unit.shape[:-2])
     changes = _type_cards(first) if output.converted else {}
     changes |= {f"NAXIS{axis}": _card(f"NAXIS{axis}", 1) for axis in range(3, len(unit.shape) + 1) if merged}
+    output.ledger.is_lossy |= first.is_float and unit.scaling != (1, 0) and not output.converted
     if not unit.is_compressed:
         cards = _with_cards(cards_of(source.content[unit.start : unit.data]), changes)
         planes = _planes(_unit_of(cards), chain([first], pages))
@@ -156,7 +158,11 @@ def _compressed_cards(coding: list[bytes], old: list[bytes], changes: dict[str, 
         [card for card in old if not TABLE_CARD.match(card)],
         {k: v for k, v in changes.items() if not TABLE_CARD.match(k.encode())},
     )
-    return [card for card in coding if TABLE_CARD.match(card)] + rest
+    # funpack builds the image's header in the order of these cards, and the standard fixes that order.
+    cards = [card for card in coding if TABLE_CARD.match(card)] + rest
+    image = [card for start in IMAGE_CARDS for card in cards if card.startswith(start)]
+    first = min(map(cards.index, image))
+    return [*cards[:first], *image, *(card for card in cards[first:] if card not in image)]
 
 
 def write(output: Output, file: BinaryIO) -> None:
