@@ -11,7 +11,8 @@ from typing import BinaryIO, NamedTuple, Protocol
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.image import Page
-from denoisecli.core.pages import Pages
+from denoisecli.core.pages import Bands, Pages
+from denoisecli.core.tiles import Region
 from denoisecli.io.content import Content
 from denoisecli.io.ledger import Ledger
 
@@ -31,6 +32,7 @@ class Metadata:
     plays: int = 0  # 0 is for ever
     colour: tuple[int, int] | None = None  # H.273's primaries and curve, where no profile can say them
     shape: tuple[int, ...] = ()  # of the array that the pages form
+    crop: Region | None = None  # the part of the stored pixels that is the picture
 
 
 class Document(ABC):
@@ -56,6 +58,10 @@ class Document(ABC):
     def developed(self, pages: Pages) -> Pages:
         """The pictures that the pages stand for, if they are only a sensor's readings."""
         return pages
+
+    def as_written(self, output: "Output") -> Pages:
+        """Its pages, put together as those of the output that it was written from."""
+        return Pages(self.outlines, self.page, Bands(self.rows, self.has_bands))
 
     def is_true_as(self, name: str) -> bool:
         """Would a byte-for-byte copy be right under this file name?"""
@@ -84,6 +90,11 @@ class Output(NamedTuple):
     spec: str = ""  # what was done, for a format that records it
     converted: bool = False  # the samples have another type than the source's, or no alpha
     looks_different: bool = False  # even at the size of a preview
+
+    @property
+    def least_quality(self) -> int:
+        """Of a lossy file."""
+        return self.quality or DEFAULT_QUALITY
 
 
 class Codec(Protocol):

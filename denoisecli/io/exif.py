@@ -1,7 +1,6 @@
 """An EXIF block: a small TIFF structure of its own, which most formats carry as it is."""
 
 import io
-import re
 from collections.abc import Sequence
 
 from denoisecli.io.content import Content
@@ -66,11 +65,6 @@ def with_orientation(blob: bytes | None, orientation: int) -> bytes | None:
     if blob is None or old is None:
         return build_exif([*entries, wanted], dialect.order)
     return blob[: old.place] + dialect.entry.pack(*wanted[:4]) + blob[old.place + dialect.entry.size :]
-
-
-def xmp_upright(xmp: bytes | None) -> bytes | None:
-    """XMP may repeat the orientation, and some viewers go by that."""
-    return xmp and re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", xmp)
 
 
 def _thumbnail(

@@ -1,7 +1,8 @@
-"""EXIF's eight orientations, applied to pixels."""
+"""EXIF's eight orientations, and a declared crop, applied to pixels."""
 
 from denoisecli.core.image import Array
 from denoisecli.core.pages import Pages
+from denoisecli.core.tiles import Region
 
 
 def turn(array: Array, orientation: int) -> Array:
@@ -17,3 +18,11 @@ def displayed(pages: Pages, orientation: int) -> Pages:
         return pages
     outlines = [o._replace(height=o.width, width=o.height) if orientation >= 5 else o for o in pages.outlines]
     return Pages(outlines, lambda index: pages[index].rearranged(lambda array: turn(array, orientation)))
+
+
+def cropped(pages: Pages, region: Region | None) -> Pages:
+    if region is None:
+        return pages
+    height, width = (part.stop - part.start for part in region)
+    outlines = [outline._replace(height=height, width=width) for outline in pages.outlines]
+    return Pages(outlines, lambda index: pages[index].rearranged(lambda array: array[region]))

@@ -1,8 +1,7 @@
 """AVIF. imagecodecs codes the pixels at their full depth; the container, with all else in it, is ours."""
 
-import struct
 from copy import copy
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -24,11 +23,13 @@ LOSSLESS, SPEED = 100, 6
 class AvifDocument(PictureFile):
     def __init__(self, content: Content) -> None:
         super().__init__(content)
+        if self.has_track:
+            raise DenoiseError("animations are not supported in this format")
         flags = next((found[2] for item in self.coded if (found := item.property(b"av1C"))), 0)
         self.bits = 8 if not flags & HIGH_DEPTH else 12 if flags & TWELVE_BITS else 10
         self.outlines = [Outline(*self.size, 1 if flags & MONOCHROME else 3)]
-        described = self.primary.property(b"colr", b"nclx")
-        self.colour = struct.unpack_from(">HHH", described, 4) if described else (*SRGB, BT601_MATRIX)
+        self.colour = self.described_colours or (*SRGB, BT601_MATRIX)
+        self.metadata.crop = self.crop()
         # Only RGB itself, without a matrix, can be lossless.
         self.is_lossy = self.colour[2] != IDENTITY_MATRIX and not flags & MONOCHROME
 
@@ -49,13 +50,14 @@ def _encoded(page: Page, output: Output, source: AvifDocument | None) -> bytes:
             f"AVIF holds 8, 10 or 12 bits, and not {bits}; convert with --depth 8, or use JPEG XL"
         )
     lossy = output.quality is not None or bool(source and source.is_lossy)
+    output.ledger.is_lossy = lossy
     level = min(output.quality or DEFAULT_QUALITY, LOSSLESS - 1) if lossy else LOSSLESS
     primaries, curve = source.colour[:2] if source else output.metadata.colour or SRGB
     layout = (
         imagecodecs.AVIF.PIXEL_FORMAT.YUV444 if page.model == "rgb" else imagecodecs.AVIF.PIXEL_FORMAT.YUV400
     )
     matrix = BT601_MATRIX if lossy or page.model == "grey" else IDENTITY_MATRIX
-    colour = {"primaries": primaries, "transfer": curve, "matrix": matrix}
+    colour: dict[str, Any] = {"primaries": primaries, "transfer": curve, "matrix": matrix}
     array = np.ascontiguousarray(array)
     return bytes(
         imagecodecs.avif_encode(

@@ -16,7 +16,8 @@ from denoisecli.io.codecs.tiff import tags
 from denoisecli.io.content import Content
 from denoisecli.io.directories import Dialect, Entry, read_directory
 from denoisecli.io.document import Document
-from denoisecli.io.exif import PREFIX, build_exif, parse_exif, xmp_upright
+from denoisecli.io.exif import PREFIX, build_exif, parse_exif
+from denoisecli.io.xmp import xmp_upright
 
 HEAD = 1 << 20  # where a file that is no TIFF keeps its EXIF
 PIXELS_IN_A_BYTE = 100  # more than any camera packs
