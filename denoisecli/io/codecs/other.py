@@ -3,13 +3,14 @@
 import io
 import re
 import struct
+from dataclasses import replace
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, Page
+from denoisecli.core.image import Array, ColourModel, Page
 from denoisecli.io.codecs.common.boxes import boxes
 from denoisecli.io.codecs.common.palette import simplified
 from denoisecli.io.codecs.common.pillow import decode, unlimited
@@ -18,7 +19,7 @@ from denoisecli.io.document import Document
 from denoisecli.io.exif import PREFIX, orientation_and_dpi
 from denoisecli.io.ledger import legible
 
-PILLOW_NAMES = "JPEG2000", "PSD", "QOI", "DDS", "SGI", "SUN", "PPM", "XPM", "XBM", "ICNS", "MSP", "BLP", "DCX"
+PILLOW_NAMES = "JPEG2000", "QOI", "DDS", "SGI", "SUN", "XPM", "XBM", "ICNS", "MSP", "BLP", "DCX"
 # These have little or no signature, and may begin like any of the others.
 BY_EXTENSION = "TGA", "ICO", "CUR", "PCX", "DIB", "IM"
 # Of what Pillow reports, these say only how the pixels are coded.
@@ -40,6 +41,8 @@ QOI_END = bytes(7) + b"\1"
 DEEP_PNG = rb"(?s)IHDR.{8}\x10"
 JP2_EXIF, JP2_XMP = b"JpgTiffExif->JP2", bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 CODESTREAM = b"\xff\x4f\xff\x51"
+JP2_SPACES = 0, 12, 15, 16, 17, 18  # two-level in two ways, CMYK, sRGB, grey and sYCC
+PREMULTIPLIED, UNSPECIFIED = 2, 65535  # kinds of channel in a JPEG 2000
 PIXELS_IN_A_BYTE = 20_000
 
 
@@ -64,12 +67,13 @@ class OtherDocument(Document):
         self.ledger.rebuilt((0, len(content)))
         for key in info.keys() - CODING:
             self.ledger.kept(str(key).replace("_", " "))
-        if self._name == "PSD" or len(info.get("sizes", ())) > 1:
-            self.ledger.kept("layers and resources" if self._name == "PSD" else "its smaller sizes")
+        if len(info.get("sizes", ())) > 1:
+            self.ledger.kept("its smaller sizes")
         if content[-len(TGA_FOOTER) :] == TGA_FOOTER and any(content[-26:-18]):
             self.ledger.kept("extension area")
+        self._is_premultiplied = self._has_other_channels = False
         self._bits, self._is_signed = self._read_jp2() if self._name == "JPEG2000" else (8, False)
-        if self._name != "PSD" and getattr(image, "n_frames", 1) > 1:
+        if getattr(image, "n_frames", 1) > 1:
             self.ledger.kept("its other pictures")
         if self._name == "QOI" and content[-len(QOI_END) :] != QOI_END:
             self.ledger.kept("data after the picture")
@@ -100,25 +104,48 @@ class OtherDocument(Document):
             elif box.name not in JP2_BOXES:
                 self.ledger.kept(f"box {legible(box.name)}")
             for inner in boxes(content, box.body, box.stop) if box.name == b"jp2h" else ():
-                if inner.name == b"colr" and (body := inner.read(content))[0] > 1:
-                    self.metadata.icc = body[3:]
-        (depth,) = struct.unpack("B", content[start + 42 : start + 43])
-        return (depth & 0x7F) + 1, depth > 0x7F
+                self._read_jp2_header(inner.name, inner.read(content))
+        count = int.from_bytes(content[start + 40 : start + 42])
+        depths = set(content[start + 42 : start + 42 + 3 * count][::3])
+        if len(depths) > 1 and max(depths) > 7:
+            raise DenoiseError("a deep JPEG 2000 whose channels differ in depth is not supported")
+        return (max(depths) & 0x7F) + 1, max(depths) > 0x7F
+
+    def _read_jp2_header(self, name: bytes, body: bytes) -> None:
+        if name == b"colr" and body[0] > 1:
+            self.metadata.icc = body[3:]
+            self._mode = "CMYK" if body[19:23] == b"CMYK" else self._mode
+        elif name == b"colr" and (space := int.from_bytes(body[3:7])) not in JP2_SPACES:
+            raise DenoiseError(f"JPEG 2000's colour space {space} is not supported; save it as TIFF")
+        elif name == b"cdef":
+            kinds = {kind for _, kind, _ in struct.iter_unpack(">3H", body[2:])}
+            self._is_premultiplied, self._has_other_channels = PREMULTIPLIED in kinds, UNSPECIFIED in kinds
 
     @property
     def needs_richer_stand_in(self) -> bool:
-        return self._mode in ("F", "I", "CMYK", "LAB") or self._bits > 16 or self._is_signed
+        return (
+            self._mode in ("F", "I", "CMYK", "LAB")
+            or self._bits > 16
+            or self._is_signed
+            or self._has_other_channels
+        )
 
     def page(self, index: int) -> Page:
         if self.outlines[0].pixels > PIXELS_IN_A_BYTE * len(self.content) + 10**7:
             raise DenoiseError(f"the {self._name} is too short for the size that it claims")
         shallow = self._bits < 8 and not self._mode.startswith("P")
-        if self._bits > 8 or shallow or self._is_signed:  # Pillow shifts them to 8 bits
+        is_special = self._mode == "CMYK" or self._is_premultiplied or self._has_other_channels
+        # Pillow would shift these to 8 bits, or take a last channel for plain alpha.
+        if self._bits > 8 or shallow or self._is_signed or (is_special and self._name == "JPEG2000"):
             import imagecodecs
 
             array = imagecodecs.jpeg2k_decode(self.content[:], numthreads=1)
             narrow = not self._is_signed and self._bits < 8 * array.itemsize
-            return Page.from_array(array, peak=2**self._bits - 1 if narrow else None)
+            model: ColourModel | None = (
+                "cmyk" if self._mode == "CMYK" else "channels" if self._has_other_channels else None
+            )
+            page = Page.from_array(array, model, 2**self._bits - 1 if narrow else None)
+            return replace(page, premultiplied=self._is_premultiplied and page.alpha is not None)
         if self._name == "SGI" and self.content[3:4] == b"\2":
             return Page.from_array(self._deep_sgi())
         if self._mode == "LAB":
