@@ -30,13 +30,13 @@ LAYERS = {
         papers auto
     """,
     "io": """
-        content orientation permissions text
-        ledger atomic
+        content orientation permissions text xmp
+        ledger atomic gzipped
         directories document
         exif
         codecs
         formats
-        conversion reading
+        checking conversion reading
         companions previews writing
     """,
 }

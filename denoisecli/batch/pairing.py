@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from denoisecli.batch.discover import Found, SetAside, Source, discover, is_one_file
 from denoisecli.core.errors import DenoiseError
-from denoisecli.io.formats import format_of_name
+from denoisecli.io.formats import format_of_name, split_extension
 from denoisecli.io.reading import STREAM
 
 UNPAIRED = "with no partner"
@@ -21,7 +21,7 @@ class Pairing(NamedTuple):
 
 
 def stem(relative: str) -> str:
-    return os.path.splitext(relative)[0] if format_of_name(relative) else relative
+    return split_extension(relative)[0] if format_of_name(relative) else relative
 
 
 def _stands_in(test: Source, source: Source) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from denoisecli.batch.discover import Found, SetAside, Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.core.errors import DenoiseError, warn_user
-from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name
+from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name, split_extension
 from denoisecli.io.reading import STREAM, open_image
 
 UNSUPPORTED = (".hdr", ".pdf", ".svg")
@@ -27,7 +27,7 @@ class Target(NamedTuple):
     def paths(self, copies: int | None) -> list[str]:
         if copies is None:
             return [self.path]
-        stem, extension = os.path.splitext(self.path)
+        stem, extension = split_extension(self.path)
         digits = max(3, len(str(copies)))
         return [f"{stem}-{number:0{digits}}{extension}" for number in range(1, copies + 1)]
 
@@ -104,7 +104,7 @@ def _told_apart(targets: list[Target]) -> list[Target]:
             folder
         ):
             return target._replace(
-                path=os.path.join(os.path.dirname(target.path), name + os.path.splitext(target.path)[1])
+                path=os.path.join(os.path.dirname(target.path), name + split_extension(target.path)[1])
             )
         return target
 
@@ -146,7 +146,7 @@ def _in_folder(source: Source, destination: Destination) -> Target:
     inexact = destination.exact and destination.output and not wanted and kind and not kind.exact
     wanted = "png" if inexact else usual
     if wanted and named is not FORMATS[wanted]:
-        path = (os.path.splitext(path)[0] if named else path) + FORMATS[wanted].extensions[0]
+        path = (split_extension(path)[0] if named else path) + FORMATS[wanted].extensions[0]
     return Target(source, path, wanted)
 
 

@@ -25,6 +25,7 @@ def convert_files(
     output: str | None,
     in_place: bool,
     allow_loss: bool,
+    verify: bool,
     skip_existing: bool,
     format: str | None,
     quality: int | None,
@@ -64,7 +65,7 @@ def convert_files(
         raise DenoiseError(
             "--skip-existing cannot tell which files --in-place has done; write to another folder"
         )
-    options = WriteOptions(quality, depth, drop_alpha, data_range, allow_loss)
+    options = WriteOptions(quality, depth, drop_alpha, data_range, allow_loss, verify)
     recipe = Recipe(
         spec,
         options,

@@ -152,6 +152,9 @@ writing = together(
     path_option("-o", "--output", metavar="PATH", help="A folder, an image file, or - for standard output."),
     click.option("--in-place", is_flag=True, help="Allow outputs to replace their inputs."),
     click.option("--allow-loss", is_flag=True, help="Replace an input even if some of its metadata is lost."),
+    click.option(
+        "--verify", is_flag=True, help="Read each output back and check it, as --in-place always does."
+    ),
     click.option("--skip-existing", is_flag=True, help="Leave existing outputs alone, to resume a run."),
     click.option(
         "--format",

@@ -138,4 +138,8 @@ def store(values: Array, target: Array, limits: Scale) -> None:
             np.rint(values, out=values)
     elif values.dtype.kind != "f" and (values.dtype != target.dtype or limits != type_limits(target.dtype)):
         values = np.clip(values.astype(np.float64), *limits)
-    target[...] = values
+    try:
+        with np.errstate(invalid="raise"):
+            target[...] = values
+    except FloatingPointError:  # An integer would hold any value in its place.
+        raise DenoiseError("valid samples would become NaN") from None

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page, row_blocks, type_limits
 from denoisecli.core.tiles import cut, grown
 
@@ -93,6 +94,7 @@ def _fill(pixels: Array, valid: Array, reach: int) -> None:
 
 def restored(page: Page, result: Array) -> Page:
     """The page with the valid samples of `result`, which this may change."""
+    check_no_new_nan(page, result)
     if page.premultiplied and page.alpha is not None:
         _keep_within_alpha(page, page.alpha, result)
     if page.nodata is not None:
@@ -101,6 +103,14 @@ def restored(page: Page, result: Array) -> Page:
     if page.valid is not None:
         np.copyto(result, page.pixels, where=~page.valid)
     return page.with_pixels(result)
+
+
+def check_no_new_nan(page: Page, result: Array) -> None:
+    """Raises DenoiseError if `result` has NaN where the page has a valid sample."""
+    if result.dtype.kind == "f" and np.isnan(result.min()):
+        is_valid = True if page.valid is None else page.valid
+        if count := np.count_nonzero(np.isnan(result) & is_valid):
+            raise DenoiseError(f"{count:,} valid samples would become NaN")
 
 
 def _keep_within_alpha(page: Page, alpha: Array, result: Array) -> None:

@@ -23,6 +23,7 @@ class WriteOptions(NamedTuple):
     drop_alpha: bool = False
     data_range: float | None = None
     allow_loss: bool = False
+    verify: bool = False
 
 
 def check_count(pages: Pages, target: Format, animated: bool) -> None:
@@ -50,6 +51,8 @@ def check_fits(page: Page, target: Format, options: WriteOptions) -> None:
         raise DenoiseError(f"{name} cannot hold {what}; use --format {other}")
     if max(page.width, page.height) > target.longest_side:
         raise DenoiseError(f"{name} cannot hold a side over {target.longest_side} pixels; use --format tiff")
+    if page.width * page.height > target.most_pixels:
+        raise DenoiseError(f"{name} cannot hold over {target.most_pixels:,} pixels; use --format tiff")
     if page.alpha is None or options.drop_alpha:
         return
     if target.alpha == "none":

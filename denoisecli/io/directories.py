@@ -30,9 +30,6 @@ class Entry(NamedTuple):
     origin: int = 0  # where its data lay, if not within the entry
     place: int = 0  # where the entry itself lay
 
-    def with_data(self, data: bytes) -> "Entry":
-        return self._replace(data=data, length=len(data) // SIZES[self.type])
-
 
 class Dialect(NamedTuple):
     order: Order = "<"

@@ -13,10 +13,11 @@ from denoisecli.core.errors import DenoiseError, explain
 from denoisecli.core.image import Array, Page
 from denoisecli.core.masks import masked
 from denoisecli.core.pages import LARGE_PAGE, SMALL, Bands, Pages
+from denoisecli.io import gzipped
 from denoisecli.io.content import Content
 from denoisecli.io.document import Document
 from denoisecli.io.formats import FORMATS, MAGIC_LENGTH, Format, format_of_content
-from denoisecli.io.orientation import displayed
+from denoisecli.io.orientation import cropped, displayed
 
 STREAM = "-"
 MOST_HELD_PIXELS = 1_000_000_000
@@ -40,7 +41,10 @@ class Unreadable(DenoiseError):
 class Image:
     """An open file, and its pages with their masks. `path` is for messages."""
 
-    def __init__(self, kind: Format, document: Document, path: str, options: ReadOptions) -> None:
+    def __init__(
+        self, kind: Format, document: Document, stored: Content, path: str, options: ReadOptions
+    ) -> None:
+        self.stored = stored  # the file's own bytes, which are the document's unless they are gzip's
         self.format, self.document, self.path, self._options = kind, document, path, options
         self._decoding = threading.Lock()
         self.pages = Pages(document.outlines, self._page, Bands(self._rows, document.has_bands))
@@ -62,7 +66,8 @@ class Image:
 
     def displayed(self) -> Pages:
         """As a viewer shows it: the right way up, and without thumbnails."""
-        return displayed(without_thumbnails(self.developed(self.pages)), self.document.metadata.orientation)
+        pages, metadata = without_thumbnails(self.developed(self.pages)), self.document.metadata
+        return displayed(cropped(pages, metadata.crop), metadata.orientation)
 
     @property
     def default_output(self) -> Format:
@@ -75,6 +80,7 @@ class Image:
         return min(sum(sizes), max(*sizes, SMALL))
 
     def close(self) -> None:
+        self.stored.close()
         self.document.content.close()
 
     def __enter__(self) -> Self:
@@ -132,7 +138,7 @@ def open_image(
     """`reserve` hears how many samples will be in memory before any are, and may wait for room."""
     options, shown = options or ReadOptions(), shown or path
     try:
-        content = Content(_open(path), "" if path == STREAM else os.path.basename(path))
+        stored = content = Content(_open(path), "" if path == STREAM else os.path.basename(path))
     except OSError as error:
         raise Unreadable(explain(error), shown) from error
     try:
@@ -142,13 +148,16 @@ def open_image(
             cause = f"not an image in a known format ({known})" if len(content) else "the file is empty"
             raise Unreadable(cause, shown)
         with _explained(kind, shown):
-            document = kind.codec.describe(content)
+            codec = kind.codec
+            content = gzipped.unpacked(stored) if stored[:2] == gzipped.MAGIC else stored
+            document = codec.describe(content)
             _check_size(document, options.max_pixels)
             document.ledger.settle(content)
-        image = Image(kind, document, shown, options)
+        image = Image(kind, document, stored, shown, options)
         if reserve:
             reserve(image.samples_held)
     except BaseException:
+        stored.close()
         content.close()
         raise
     return image

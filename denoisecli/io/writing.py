@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
@@ -11,7 +11,9 @@ from denoisecli.core.errors import DenoiseError, explain
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.spool import put_aside
+from denoisecli.io import gzipped
 from denoisecli.io.atomic import atomic_write, spooled_into
+from denoisecli.io.checking import Watch
 from denoisecli.io.conversion import DEPTHS, WriteOptions, check_count, fitted
 from denoisecli.io.document import Metadata, Output
 from denoisecli.io.exif import (
@@ -19,12 +21,14 @@ from denoisecli.io.exif import (
     orientation_and_dpi,
     with_orientation,
     without_thumbnail,
-    xmp_upright,
 )
 from denoisecli.io.formats import Format
 from denoisecli.io.ledger import Ledger, listed
-from denoisecli.io.orientation import displayed
+from denoisecli.io.orientation import cropped, displayed
 from denoisecli.io.reading import STREAM, Image, without_thumbnails
+from denoisecli.io.xmp import without_attachments, xmp_upright
+
+PROFILE_SPACES = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
 
 
 class Result(NamedTuple):
@@ -61,27 +65,36 @@ def write_image(result: Result, destination: Destination, options: WriteOptions)
     """Returns what the user should hear about."""
     source, target = result.source, destination.format
     output = _prepared(result, destination, options)
-    plain = not (options.quality or output.converted)
-    same = (
-        source is not None and source.format is target and plain and source.document.is_true_as(output.name)
+    watch = Watch(output.pages, target, options.verify or destination.replaces_source)
+    in_gzip = target.gzipped and destination.path.lower().endswith(gzipped.EXTENSION)
+    may_copy = (
+        source is not None
+        and source.format is target
+        and not (options.quality or output.converted)
+        and source.document.is_true_as(output.name)
+        and in_gzip == (source.stored is not source.document.content)
     )
     system_notes: list[str] = []
     copied = False
     with suppress(_NothingToDo), _opened(destination, system_notes.append) as file:
-        if not (same and result.pages.is_small and not result.changed()):
-            target.codec.write(output, file)
-        if copied := same and not result.changed():
+        if not (may_copy and result.pages.is_small and not result.changed()):
+            with gzipped.packing_into(file) if in_gzip else nullcontext(file) as plain:
+                target.codec.write(output._replace(pages=watch.pages), plain)
+            watch.check_all_taken()
+        if copied := may_copy and not result.changed():
             assert source
             if destination.replaces_source:
                 raise _NothingToDo
             file.seek(0)
             file.truncate()
-            file.writelines(source.document.content.pieces())
+            file.writelines(source.stored.pieces())
         elif output.ledger.losses and destination.replaces_source and not options.allow_loss:
             lost = listed(output.ledger.losses)
             raise WouldLose(f"left untouched, since it would lose {lost}; --allow-loss writes it anyway")
+        elif watch.verifies:
+            watch.verify(file, output)
         if source and destination.replaces_source:
-            source.close()  # Windows replaces no file that is open
+            source.close()  # Windows replaces no file that is open.
     return system_notes if copied else [*_warnings(output, target), *system_notes]
 
 
@@ -141,6 +154,17 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
     """Takes from the metadata, and enters in the ledger, what the target has no place for."""
     if len(pictures := without_thumbnails(pages)) < len(pages):
         ledger.kept("thumbnails")
+    if metadata.crop:
+        pictures = cropped(pictures, metadata.crop)
+        ledger.kept("the pixels outside its crop")
+    if metadata.xmp:
+        metadata.xmp = without_attachments(metadata.xmp)
+    if metadata.icc and "ICC" in target.carries:
+        space, model = metadata.icc[16:20], pictures.rows(0, 0, 1).model
+        # WebP stores grey as RGB. Any other reader rejects a profile for other channels than the file's.
+        if space in PROFILE_SPACES and PROFILE_SPACES[space] != model and target.name != "webp":
+            ledger.kept(f"its ICC profile, which is not for {model} pixels")
+            metadata.icc = None
     if metadata.durations and target.pages != "animation":
         ledger.kept("timing")
     exif_orientation, exif_dpi = orientation_and_dpi(metadata.exif if "EXIF" in target.carries else None)

@@ -25,9 +25,6 @@ class NoiseCurve(NamedTuple):
     def is_flat(self) -> bool:
         return not (self.shot or self.speckle)
 
-    def times(self, factor: float) -> "NoiseCurve":
-        return NoiseCurve(self.sigma * factor, self.shot * factor**2, self.speckle * factor**2, self.black)
-
     def at(self, brightness: Array) -> Array:
         signal = np.maximum(brightness - self.black, 0)
         deviation: Array = np.sqrt(self.sigma**2 + (self.shot + self.speckle * signal) * signal)

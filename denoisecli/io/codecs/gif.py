@@ -172,6 +172,7 @@ def write(output: Output, file: BinaryIO) -> None:
     file.write(b";")
     file.writelines(source.content.pieces(*source.trailer) if source else ())
     if not exact:
+        output.ledger.is_lossy = True
         output.ledger.note("reduced to the 256 colours that GIF holds; --format png keeps them all")
 
 

@@ -10,6 +10,7 @@ from denoisecli.core.arrays import guess_channel_axis, page_of, places
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
+from denoisecli.core.pages import Pages
 from denoisecli.io.content import Content
 from denoisecli.io.document import Document, Output
 
@@ -59,6 +60,12 @@ class NpyDocument(Document):
             self._whole.append(np.empty(self._shape[::-1], self.dtype))
             self.content.fill(self._whole[0], self._start)
         return page_of(np.ascontiguousarray(self._whole[0].T[np.unravel_index(index, self.metadata.shape)]))
+
+    def as_written(self, output: Output) -> Pages:
+        """A bare array does not say which axis holds channels, so that is taken from the output."""
+        height, width = output.pages.outlines[0][:2]
+        self._shape = height, width, math.prod(self._shape) // (len(output.pages) * height * width)
+        return Pages(output.pages.outlines, self.page)
 
 
 describe = NpyDocument

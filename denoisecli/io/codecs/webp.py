@@ -124,6 +124,7 @@ def _coded(page: Page, output: Output) -> bytes:
     """The chunks of one picture."""
     lossy = output.quality is not None or (isinstance(output.source, WebpDocument) and output.source.is_lossy)
     quality = (output.quality or DEFAULT_QUALITY) if lossy else None
+    output.ledger.is_lossy = lossy
     # `exact` keeps the colours under transparent pixels.
     data = encode(as_rgb(page), "WEBP", lossless=not lossy, quality=quality, exact=True)
     return b"".join(

@@ -9,9 +9,10 @@ from astropy.io import fits
 from denoisecli.core.axes import Outline, Place
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
+from denoisecli.core.pages import Pages
 from denoisecli.io.codecs.fits.units import Unit, read_units
 from denoisecli.io.content import Content
-from denoisecli.io.document import Document
+from denoisecli.io.document import Document, Output
 
 STRUCTURAL = (
     "SIMPLE",
@@ -87,3 +88,13 @@ class FitsDocument(Document):
         stored = np.empty(unit.shape[-2:], unit.dtype)
         self.content.fill(stored, unit.data + plane * stored.nbytes)
         return unit.to_page(stored)
+
+    def as_written(self, output: Output) -> Pages:
+        """Each channel was written as a plane."""
+        count = len(self.planes) // len(output.pages)
+
+        def page(index: int) -> Page:
+            planes = [self.page(count * index + channel) for channel in range(count)]
+            return planes[0].with_pixels(np.dstack([plane.pixels for plane in planes]))
+
+        return Pages(self.outlines[::count], page)

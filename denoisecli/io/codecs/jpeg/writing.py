@@ -17,6 +17,7 @@ PHOTOSHOP_THUMBNAIL = b"8BIM\x04\x0c"
 def write(output: Output, file: BinaryIO) -> None:
     [page], source = output.pages, output.source
     settings = {} if source else _metadata_settings(output)
+    output.ledger.is_lossy = True
     mode = "CMYK" if page.model == "cmyk" else None
     data = encode(
         page.to_array(),

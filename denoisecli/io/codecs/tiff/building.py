@@ -106,6 +106,7 @@ class Builder:
         entries = copies.get(directory, [])
         if directory in self._encoders:
             encoder = self._encoders[directory]
+            encoder.check_whole()
             entries = storage_entries(encoder.storage, dialect)
             entries += pointer_entries(
                 bool(encoder.storage.tile_width), encoder.offsets, encoder.lengths, dialect

@@ -8,6 +8,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
 from denoisecli.io.codecs.tiff import storage as tiff
 from denoisecli.io.codecs.tiff import tags
@@ -51,6 +52,8 @@ class Encoder:
     def feed(self, rows: Array) -> None:
         """The next rows of one page."""
         storage = self.storage
+        if rows.shape[1:] != (storage.width, storage.samples):
+            raise DenoiseError("a page has another width or other channels than its directory declares")
         rows = rows if self._waiting is None else np.concatenate([self._waiting, rows])
         layer, top = divmod(self._done, storage.height)
         ready = len(rows) if top + len(rows) == storage.height else len(rows) // storage.rows * storage.rows
@@ -63,6 +66,10 @@ class Encoder:
                     layer,
                 )
         self._waiting, self._done = rows[ready:].copy() if ready < len(rows) else None, self._done + ready
+
+    def check_whole(self) -> None:
+        if self._waiting is not None or self._done % self.storage.height or not self._done:
+            raise DenoiseError(f"a page of {self.storage.height} rows was given {self._done}")
 
     def _store(self, band: Array, first: int, layer: int) -> None:
         storage, side = self.storage, self.storage.tile_width

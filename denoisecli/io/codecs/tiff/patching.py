@@ -45,6 +45,7 @@ def can_patch(source: TiffDocument, output: Output) -> bool:
 class Patcher:
     def __init__(self, source: TiffDocument, output: Output, file: BinaryIO) -> None:
         self._source, self._output, self._file = source, output, file
+        self._encoders: list[Encoder] = []
         file.writelines(source.content.pieces())
 
     def sink(self, directory: Directory, page: Page) -> tuple[Storage, Callable[[Array], None]]:
@@ -66,10 +67,15 @@ class Patcher:
                     self._file.write(encode(run, storage, order))
                 done += len(part)
 
-        return storage, Encoder(storage, order, put_tile).feed if storage.tile_width else put_rows
+        if not storage.tile_width:
+            return storage, put_rows
+        self._encoders.append(encoder := Encoder(storage, order, put_tile))
+        return storage, encoder.feed
 
     def finish(self, written: Sequence[Directory]) -> None:
         source, output = self._source, self._output
+        for encoder in self._encoders:
+            encoder.check_whole()
         self._check_directories()
         for entry in filter(tags.is_ome, source.entries(source.chain[0])):
             if (text := ome.renamed(entry.data, source.ome_files, output.name, output.ledger)) != entry.data:
