@@ -14,11 +14,16 @@ from training.simulation.grain import by_tone
 Demosaic = Callable[[Array], Array]
 
 
-def _sites(side: int) -> Array:
-    """Which channel each pixel of an RGGB mosaic holds."""
-    sites = np.zeros((side, side, 3), np.float32)
-    sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
-    return sites
+BAYER = np.array([[0, 1], [1, 2]])
+X_TRANS = np.array(
+    [list(map("RGB".index, row)) for row in ("GGRGGB", "GGBGGR", "BRGRBG", "GGBGGR", "GGRGGB", "RBGBRG")]
+)
+
+
+def _sites(side: int, colours: Array = BAYER) -> Array:
+    """Side × side × 3: 1 in the channel that each pixel of a mosaic holds."""
+    repeats = -(-side // len(colours))
+    return np.tile(np.eye(3, dtype=np.float32)[colours], (repeats, repeats, 1))[:side, :side]
 
 
 def _bilinear_demosaic(mosaic: Array) -> Array:
@@ -92,9 +97,9 @@ class Exposure(NamedTuple):
         return self.encode(self.linear(mosaic) @ self.matrix.T)
 
 
-def expose(rng: Rng, scene: Array, noise_at_grey: float) -> Exposure:
+def expose(rng: Rng, scene: Array, noise_at_grey: float, colours: Array = BAYER) -> Exposure:
     """`noise_at_grey` is the σ, in linear light, at a tenth of the sensor's range."""
-    matrix, sites = _colour_matrix(rng), _sites(len(scene))
+    matrix, sites = _colour_matrix(rng), _sites(len(scene), colours)
     gains = sites @ np.array([rng.uniform(1.2, 2.5), 1, rng.uniform(1.3, 2.7)], np.float32)
     light = log_uniform(rng, 0.15, 1.2) * np.clip(scene, 0, 1) ** 2.2 + log_uniform(rng, 3e-4, 0.01)
     raw = np.maximum(((light @ np.linalg.inv(matrix).T) * sites).sum(axis=2), 0) / gains

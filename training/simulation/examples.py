@@ -7,6 +7,7 @@ import numpy as np
 
 from denoisecli.core.image import Array
 from denoisecli.model.contract import FAR
+from denoisecli.numerics.mosaics import interpolated_from_any
 from denoisecli.numerics.roots import Root
 from training.simulation import camera, editing, grain, scenes, specimens
 from training.simulation.draws import (
@@ -204,7 +205,7 @@ def _tomography(rng: Rng, sources: Sources, side: int) -> Example:
 
 def _crowded(rng: Rng, sources: Sources, side: int) -> Example:
     """A field of stars, whose noise may be far weaker than its faintest star."""
-    width = log_uniform(rng, 0.6, 1.9)
+    width = log_uniform(rng, 0.2, 1.9)
     clean, sigma = specimens.crowded_stars(rng, side, width), log_uniform(rng, 0.04, 12)
     if chance(rng, 0.15):
         clean = clean * np.exp(0.2 * smooth_field(rng, side, 5, 3))
@@ -214,6 +215,17 @@ def _crowded(rng: Rng, sources: Sources, side: int) -> Example:
     growth = np.sqrt(1 + log_uniform(rng, 0.003, 0.3) * chance(rng, 0.6) * np.minimum(clean / sigma, 100))
     clean = clean * np.float32(0.01 / sigma)
     return Example(clean, clean + 0.01 * growth * field / rms(field), "photons", -FAR, FAR)
+
+
+def _stained(rng: Rng, sources: Sources, side: int) -> Example:
+    """Fluorescence in colour, where what one channel shows says nothing about the others."""
+    height = log_uniform(rng, 0.1, 0.7)
+    clean = np.float32(log_uniform(rng, 0.02, 0.25)) + np.float32(height) * specimens.separate_stains(
+        rng, side
+    )
+    if chance(rng, 0.35):
+        return _measured(rng, clean, grain.photons(rng, clean), "photons")
+    return _stored((clean, clean + height / log_uniform(rng, 3, 20) * normal(rng, clean.shape)), "white")
 
 
 def _linear(rng: Rng, sources: Sources, side: int) -> Example:
@@ -228,11 +240,14 @@ def _mosaic(rng: Rng, sources: Sources, side: int) -> Example:
     picture = (
         _through_a_lens(rng, sources, side) if chance(rng, 0.35) else scene(rng, sources, side, EVERYDAY)
     )
-    shot = camera.expose(rng, picture, log_uniform(rng, 0.004, 0.06))
+    colours = camera.X_TRANS if chance(rng, 0.15) else camera.BAYER
+    shot = camera.expose(rng, picture, log_uniform(rng, 0.004, 0.06), colours)
     root = Root(0, shot.doubling * log_uniform(rng, 0.7, 2) if chance(rng, 0.85) else np.inf)
     gains = shot.gains ** np.float32(np.clip(0.5 + root.doubling, 0.5, 1))
+    balanced = (root.forward(mosaic) * gains for mosaic in (shot.clean, shot.noisy))
     clean, noisy = (
-        camera.gradient_corrected(root.forward(mosaic) * gains) for mosaic in (shot.clean, shot.noisy)
+        camera.gradient_corrected(each) if colours is camera.BAYER else interpolated_from_any(each, colours)
+        for each in balanced
     )
     return Example(clean, noisy, "mosaic", -FAR, FAR)
 
@@ -289,13 +304,17 @@ def _quiet(rng: Rng, sources: Sources, side: int) -> Example:
     clean = _some_grey(rng, scene(rng, sources, side, shares, zoom))
     if chance(rng, 0.3):
         clean = editing.sharpened(rng, (clean, clean))[1]
-    if is_compressed := chance(rng, 0.3):
+    is_compressed = chance(rng, 0.35)
+    if is_compressed:
         clean = editing.compressed(rng, (clean, clean), int(rng.triangular(50, 90, 99)))[1]
-    if is_graphic or is_compressed:
+    if is_graphic:
         return Example(quantized(clean), quantized(clean), "none")
     field = normal(rng, (side, side, clean.shape[2] if chance(rng, 0.4) else 1))
-    field = grain.correlate(rng, field) if chance(rng, 0.4) else field
-    noisy = clean + log_uniform(rng, 0.1, 3) / 255 * field
+    field = grain.correlate(rng, field) if is_compressed or chance(rng, 0.4) else field
+    if is_compressed:
+        # Nothing shows how much faint noise JPEG has hidden. Calling it none would make the estimate jump.
+        return Example(clean - log_uniform(rng, 0.6, 1.2) / 255 * field, clean, "correlated")
+    noisy = clean + log_uniform(rng, 0.3, 3) / 255 * field
     return _stored((clean, noisy), "white") if chance(rng, 0.9) else Example(clean, noisy, "white", -FAR, FAR)
 
 
@@ -337,6 +356,7 @@ FAMILIES = {
     "mosaic": _mosaic,
     "dazzled": _dazzled,
     "crowded": _crowded,
+    "stained": _stained,
     "tomography": _tomography,
     "depth": _depth,
     "photons": _photons,

@@ -100,7 +100,7 @@ def sampled_light(rng: Rng, light: Array) -> Array:
 
 def photons(rng: Rng, clean: Array) -> Array:
     """Counts, from a fraction of a photon a pixel to thousands, through a detector."""
-    peak = log_uniform(rng, 6, 120) if chance(rng, 0.65) else log_uniform(rng, 0.3, 3000)
+    peak = log_uniform(rng, 6, 120) if chance(rng, 0.65) else log_uniform(rng, 0.15, 3000)
     counts = rng.poisson(peak * np.maximum(clean, 0)).astype(np.float32)
     if chance(rng, 0.4):  # a multiplier gives each photon a pulse of its own height
         spread = log_uniform(rng, 0.05, 1)

@@ -29,6 +29,18 @@ def _filaments(rng: Rng, side: int) -> Array:
     return plane[..., None]
 
 
+def _spots(rng: Rng, side: int) -> Array:
+    count = 1 + int(side * side * log_uniform(rng, 0.0005, 0.006))
+    spots = blur(_points(rng, side, rng.lognormal(0, 0.25, count)), log_uniform(rng, 0.8, 2))
+    return np.asarray(spots / spots.max())
+
+
+def separate_stains(rng: Rng, side: int) -> Array:
+    """Side × side × 3. Each channel shows something of its own, or nothing, and one shows spots."""
+    stains = [_spots(rng, side), *(_stain(rng, side) * chance(rng, 0.75) for _ in range(2))]
+    return np.dstack(stains)[..., rng.permutation(3)] * rng.uniform(0.5, 1, 3).astype(np.float32)
+
+
 def _stain(rng: Rng, side: int) -> Array:
     outline = smooth_field(rng, side, log_uniform(rng, 10, 70)) - rng.uniform(-0.6, 1)
     body = np.clip(outline * log_uniform(rng, 2, 20), 0, 1)
@@ -41,9 +53,7 @@ def _stain(rng: Rng, side: int) -> Array:
         count = 1 + int(side * side * log_uniform(rng, 0.001, 0.03))
         plane = 8 * _points(rng, side, rng.lognormal(0, 0.6, count)) * (0.1 + body) + 0.1 * body
     elif kind == 3:  # single molecules, on no ground
-        count = 1 + int(side * side * log_uniform(rng, 0.0005, 0.006))
-        spots = blur(_points(rng, side, rng.lognormal(0, 0.25, count)), log_uniform(rng, 0.8, 2))
-        return np.asarray(spots / spots.max())
+        return _spots(rng, side)
     else:
         plane = _filaments(rng, side) * (rng.uniform(0, 0.6) + body) + rng.uniform(0, 0.3) * body
     haze = log_uniform(rng, 0.05, 1.5) * blur(plane, rng.uniform(3, 8))
@@ -72,17 +82,19 @@ def stars(rng: Rng, side: int) -> Array:
 
 
 def crowded_stars(rng: Rng, side: int, width: float) -> Array:
-    """Side × side × 1. Stars of this σ, so many that they may overlap. The faintest have a height of 1."""
-    count = 2 + int(side * side * log_uniform(rng, 0.004, 0.5))
-    heights = np.minimum(1 + rng.pareto(rng.uniform(0.7, 1.8), count), log_uniform(rng, 100, 30_000))
+    """Side × side × 1. Stars of this σ, so many that they may overlap. The faintest have a height near 1."""
     # They are drawn at twice the size, so that they lie between the pixels.
-    points = np.bincount(rng.integers(4 * side * side, size=count), heights, 4 * side * side)
-    fine = points.reshape(2 * side, 2 * side, 1).astype(np.float32) * (8 * np.pi * width**2)
-    sky = resized(blur(fine, 2 * width * rng.uniform(0.9, 1.1), 2 * width), side, cv2.INTER_AREA)
+    density = np.full((2 * side, 2 * side, 1), log_uniform(rng, 0.004, 1.5) / 4, np.float32)
+    if chance(rng, 0.5):  # Dust hides them in places.
+        density *= np.exp(rng.uniform(0.2, 0.8) * smooth_field(rng, 2 * side, log_uniform(rng, 40, 250)))
+    counts = rng.poisson(density).ravel()
+    places = np.append(np.repeat(np.arange(counts.size), counts), rng.integers(counts.size))
+    heights = np.minimum(1 + rng.pareto(rng.uniform(0.7, 2), len(places)), log_uniform(rng, 100, 30_000))
+    fine = np.bincount(places, heights, counts.size).reshape(density.shape).astype(np.float32)
+    fine = blur(fine * (8 * np.pi * max(width, 0.4) ** 2), 2 * width * rng.uniform(0.9, 1.1), 2 * width)
+    sky = resized(fine, side, cv2.INTER_AREA)
     sky += rng.uniform(0, 0.4) * chance(rng, 0.6) * blur(sky, 2 * width)
-    if chance(rng, 0.4):  # dust
-        sky *= np.exp(0.4 * smooth_field(rng, side, log_uniform(rng, 30, 150)))
-    return sky
+    return sky + sky.mean() * rng.uniform(0, 3) * chance(rng, 0.4) * terrain(rng, side)[..., :1]
 
 
 def tomogram(rng: Rng, faint: Array) -> Array:

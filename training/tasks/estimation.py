@@ -1,5 +1,6 @@
 """The estimator learns each cell's σ and spectrum, from crops and from patches of a whole scene."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,7 +34,8 @@ SHARES = {
     "linear": 2,
     "mosaic": 7,
     "dazzled": 3,
-    "crowded": 6,
+    "crowded": 10,
+    "stained": 2,
     "tomography": 2.5,
     "depth": 1,
     "photons": 10,
@@ -43,6 +45,7 @@ SHARES = {
 # How often a batch has each side, in patches, and how many examples it then holds.
 SIDES = {(1, 16): 0.05, (2, 12): 0.25, (3, 6): 0.3, (4, 4): 0.2, (5, 2): 0.12, (7, 1): 0.08}
 BATCHES_IN_A_STEP = 3
+FAINT = 0.15  # in units; differences below this σ hardly matter
 
 
 def _example(rng: Rng, sources: Sources, side: int) -> list[Array]:
@@ -87,12 +90,17 @@ def _loss(network: nn.Module, batch: Batch) -> Tensor:
     strength = functional.smooth_l1_loss(
         found[..., LOG_SIGMA], torch.log(sigma + SIGMA_FLOOR), reduction="none", beta=0.05
     )
+    # The square makes it hedge where a picture could be read in two ways, and not jump between them.
+    error = torch.logaddexp(found[..., LOG_SIGMA], torch.tensor(math.log(FAINT))) - torch.log(
+        sigma + SIGMA_FLOOR + FAINT
+    )
+    strength = strength + 0.5 * error.clamp(-3, 3).square()
     shape = 2 * functional.smooth_l1_loss(bands, true_bands, reduction="none", beta=0.1).mean(3)
     shape = shape + 0.15 * functional.binary_cross_entropy_with_logits(
         kinds, true_kinds, reduction="none"
     ).mean(3)
     # The spectrum of noise that is too faint to see neither matters nor can be known.
-    return (strength + shape * sigma / (sigma + 0.15)).mean((1, 2)).sum()
+    return (strength + shape * sigma / (sigma + FAINT)).mean((1, 2)).sum()
 
 
 def losses(rng: Rng, networks: dict[str, nn.Module], batches: list[Batch]) -> Iterator[tuple[str, Tensor]]:
