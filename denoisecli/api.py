@@ -7,11 +7,16 @@ import numpy as np
 
 from denoisecli.core.arrays import split
 from denoisecli.core.cores import Cores
+from denoisecli.core.depths import DEPTHS, at_depth
 from denoisecli.core.errors import DenoiseError, DenoiseWarning, warn_user
+from denoisecli.core.fractions import unrounded
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Frames
+from denoisecli.core.pages import Pages
 from denoisecli.core.params import Param
+from denoisecli.core.rounding import light_lost_to_rounding
 from denoisecli.core.runner import Runner
+from denoisecli.core.scales import Scales
 from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Tile, Tiler
 from denoisecli.filters import FILTERS
@@ -42,6 +47,8 @@ def denoise(
     jobs: int | None = None,
     nodata: float | None = None,
     device: str = "cpu",
+    depth: int | str | None = None,
+    keep_scale: bool = False,
 ) -> Array:
     """Filter an image, and return a new array of the same shape and type.
 
@@ -50,6 +57,8 @@ def denoise(
     `merge`, the first axis (or a list) holds the frames, and the result is one frame.
     Samples that are NaN, `nodata` or fully transparent keep their value, and touch no other.
     `device` is where the denoising network runs: "cpu", or "gpu" with the extra of that name.
+    `depth` (8, 16 or "float") maps the data range to that type, and rounds only then. With `keep_scale`
+    the values stay in the input's units instead, and the depth is "float" unless another is given.
     """
     chain = parse_spec(spec, FILTERS)
     stack = any(step.method.stack for step in chain)
@@ -59,10 +68,25 @@ def denoise(
     runner = Runner(
         FILTERS, _tiler(jobs)._replace(device=_checked_device(device)), _load_file, _checked_range(data_range)
     )
-    result = (layout._replace(leading=()) if stack else layout).join(runner.run(pages, chain)[0])
+    depth = "float" if keep_scale and depth is None else depth
+    if depth is not None and str(depth) not in DEPTHS:
+        raise DenoiseError(f"depth must be 8, 16 or 'float' (got {depth!r})")
+    filtered = runner.run(pages if depth is None else pages.each(lambda _, page: unrounded(page)), chain)[0]
+    if depth is not None:
+        layout, scales = (
+            layout._replace(dtype=np.dtype(DEPTHS[str(depth)])),
+            Scales(Pages.of(filtered), data_range),
+        )
+        filtered = [
+            at_depth(page, layout.dtype, None if keep_scale else scales.of(page), warn_user)
+            for page in filtered
+        ]
+    elif lost := light_lost_to_rounding(pages[0], filtered[0], pages, chain, runner):
+        warn_user(f"{lost}; keep_scale=True keeps it")
+    result = (layout._replace(leading=()) if stack else layout).join(filtered)
     result = result.copy() if np.may_share_memory(result, pages[0].pixels) else result
     if isinstance(array, np.ma.MaskedArray) and not stack:
-        return np.ma.MaskedArray(result, array.mask.copy(), fill_value=array.fill_value)
+        return np.ma.MaskedArray(result, array.mask.copy(), fill_value=None if depth else array.fill_value)
     return result
 
 

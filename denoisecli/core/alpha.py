@@ -16,4 +16,6 @@ def with_alpha_applied(page: Page, premultiplied: bool) -> Page:
         alpha = page.alpha[rows] / np.float64(page.opaque)
         factor = alpha if premultiplied else 1 / np.where(alpha > 0, alpha, 1)
         store(page.pixels[rows] * factor, pixels[rows], page.limits)
+    if page.is_float:  # Rounding would turn infinity into the largest number.
+        np.copyto(pixels, page.pixels, where=np.isinf(page.pixels))
     return replace(page, pixels=pixels, premultiplied=premultiplied)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,8 @@ from denoisecli.core.pages import Pages
 from denoisecli.core.registry import Registry
 from denoisecli.core.scales import Scales
 from denoisecli.core.spec import Step, parse_spec
-from denoisecli.core.tiles import Focus, Tile, Tiler
+from denoisecli.core.tiles import Focus, Region, Tile, Tiler
 
-MOSAIC_SITES = (0, 0), (0, 1), (1, 0), (1, 1)
 Chain = list[Step[Filter]]
 
 
@@ -34,7 +34,10 @@ class Setting(NamedTuple):
     def tile(self, page: Page, margin: int | None = None) -> Tile:
         """The whole page as a filter sees it. Holes are filled as far as `margin` reaches."""
         data = filled(page.pixels, page.valid, margin)
-        return Tile(data, 0, self.scales.of(page), self.tiler, page.valid, page.mosaic, self.focus, self.warn)
+        tile = Tile(data, 0, self.scales.of(page), self.tiler, page.valid, page.mosaic, self.focus, self.warn)
+        return tile._replace(
+            pattern=page.pattern, is_labels=page.is_labels, counts=page.integer_type is not None
+        )
 
     def parse(self, spec: str) -> Chain:
         return [step for step in parse_spec(spec, self.filters) if step.method.name != "none"]
@@ -115,9 +118,9 @@ def parts(page: Page, method: Filter) -> list[Page]:
     A method made for colour knows grey and RGB, so other channels are unrelated pictures to it. And
     neighbours in a mosaic are different colours, which only the filters that sample pages know.
     """
-    if page.mosaic and not method.samples_pages and min(page.height, page.width) > 1:
-        plain = replace(page, mosaic=False)
-        return [plain.rearranged(lambda array, y=y, x=x: array[y::2, x::2]) for y, x in MOSAIC_SITES]  # type: ignore[misc]
+    if page.mosaic and not method.samples_pages and min(page.height, page.width) >= _sites(page)[0][0].step:
+        plain = replace(page, mosaic=False, pattern=None)
+        return [plain.rearranged(itemgetter(site)) for site in _sites(page)]
     if page.model in ("grey", "rgb") or not (method.stages or (method.colour and not method.margin)):
         return [page]
     valid = None if page.valid is None else np.broadcast_to(page.valid, page.pixels.shape)
@@ -132,6 +135,11 @@ def reunited(page: Page, results: Sequence[Page]) -> Page:
     if not page.mosaic:
         return page.with_pixels(np.concatenate([result.pixels for result in results], axis=2))
     pixels = np.empty_like(page.pixels)
-    for (y, x), result in zip(MOSAIC_SITES, results, strict=True):
-        pixels[y::2, x::2] = result.pixels
+    for site, result in zip(_sites(page), results, strict=True):
+        pixels[site] = result.pixels
     return page.with_pixels(pixels)
+
+
+def _sites(mosaic: Page) -> list[Region]:
+    period = len(mosaic.pattern) if mosaic.pattern else 2
+    return [(slice(y, None, period), slice(x, None, period)) for y, x in np.ndindex(period, period)]

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -45,41 +45,52 @@ class Cores:
         self, work: Callable[[T], R], items: Sequence[T], after_each: Callable[[int], None] | None = None
     ) -> list[R]:
         """Results in the order of the items. `after_each` is told how many are done."""
-        pending = deque(enumerate(items))
-        results: dict[int, R] = {}
-        failures: list[BaseException] = []
-        helpers: list[threading.Thread] = []
-
-        def taken() -> Iterator[tuple[int, T]]:
-            while True:
-                # A core may have become idle since the last item.
-                while len(pending) > 1 and self._idle.acquire(blocking=False):
-                    (helper := threading.Thread(target=help_out, daemon=True)).start()
-                    helpers.append(helper)
-                try:
-                    yield pending.popleft()
-                except IndexError:
-                    return
-                if after_each:
-                    after_each(len(results))
-
-        def help_out() -> None:
-            try:
-                for index, item in taken():
-                    results[index] = work(item)
-            except BaseException as error:
-                failures.append(error)
-                pending.clear()
-            finally:
-                self._idle.release()
-
+        job = _Job(work, items, self._idle, after_each)
         try:
-            for index, item in taken():
-                results[index] = work(item)
+            for index, item in job.taken():
+                job.results[index] = work(item)
         finally:
-            pending.clear()
-        for helper in helpers:
+            job.pending.clear()
+        for helper in job.helpers:
             helper.join()
-        if failures:
-            raise failures[0]
-        return [results[index] for index in range(len(items))]
+        if job.failures:
+            raise job.failures[0]
+        return [job.results[index] for index in range(len(items))]
+
+
+class _Job(Generic[T, R]):
+    """The items of one `map`, and the threads that help with them."""
+
+    def __init__(
+        self,
+        work: Callable[[T], R],
+        items: Sequence[T],
+        idle: threading.Semaphore,
+        after_each: Callable[[int], None] | None,
+    ) -> None:
+        self._work, self._idle, self._after_each = work, idle, after_each
+        self.pending, self.results = deque(enumerate(items)), dict[int, R]()
+        self.helpers, self.failures = list[threading.Thread](), list[BaseException]()
+
+    def taken(self) -> Iterator[tuple[int, T]]:
+        while True:
+            # A core may have become idle since the last item.
+            while len(self.pending) > 1 and self._idle.acquire(blocking=False):
+                (helper := threading.Thread(target=self._help, daemon=True)).start()
+                self.helpers.append(helper)
+            try:
+                yield self.pending.popleft()
+            except IndexError:
+                return
+            if self._after_each:
+                self._after_each(len(self.results))
+
+    def _help(self) -> None:
+        try:
+            for index, item in self.taken():
+                self.results[index] = self._work(item)
+        except BaseException as error:
+            self.failures.append(error)
+            self.pending.clear()
+        finally:
+            self._idle.release()

@@ -81,6 +81,10 @@ def merge_scenes(pages: Pages, step: Step[Filter], setting: Setting, record: Rec
             setting.warn(f"{frames.outlines[0].name} has no other frame of its scene, and is not merged")
             return frames[0]
         if not isinstance(step.method.kind(step.values), AcrossFrames):
+            if (first := frames[0]).mosaic and len(sites := parts(first, step.method)) > 1:
+                return reunited(
+                    first, [merged(_site_of(frames, step, n, site), step) for n, site in enumerate(sites)]
+                )
             return _merge_arrays(frames, step, setting, record)
         results = work_across(frames, step, setting, "left out", record)
         return (
@@ -90,6 +94,11 @@ def merge_scenes(pages: Pages, step: Step[Filter], setting: Setting, record: Rec
     record.changed = True
     outlines = [pages.outlines[scene[0]] for scene in scenes]
     return put_aside(enumerate(merged(pages.select(scene), step) for scene in scenes), outlines)
+
+
+def _site_of(mosaics: Pages, step: Step[Filter], number: int, like: Page) -> Pages:
+    outlines = [outline._replace(height=like.height, width=like.width) for outline in mosaics.outlines]
+    return Pages(outlines, lambda index: parts(mosaics[index], step.method)[number])
 
 
 def _merge_arrays(frames: Pages, step: Step[Filter], setting: Setting, record: Record) -> Page:

@@ -10,6 +10,7 @@ from denoisecli.core.errors import DenoiseError
 
 Array = np.ndarray[Any, np.dtype[Any]]
 ColourModel = Literal["grey", "rgb", "cmyk", "lab", "channels"]
+Pattern = tuple[tuple[int, ...], ...]  # a square of colours: 0 is red, 1 green and 2 blue
 
 
 class Scale(NamedTuple):
@@ -40,6 +41,9 @@ class Page:
     other_marks: tuple[float, ...] = ()  # the user's, where the file declares one too
     premultiplied: bool = False  # the colours are multiplied by alpha
     mosaic: bool = False  # the file says that this is a sensor's 2×2 pattern of colours
+    pattern: Pattern | None = None  # of a mosaic that has a larger one, such as X-Trans
+    is_labels: bool = False  # each value names a region, and is no brightness
+    integer_type: np.dtype[Any] | None = None  # set while floats stand in for it, to keep their fractions
 
     @classmethod
     def from_array(cls, array: Array, model: ColourModel | None = None, peak: int | None = None) -> "Page":
@@ -76,7 +80,11 @@ class Page:
 
     @property
     def opaque(self) -> float:
-        return 1.0 if self.is_float else self.limits.high
+        return 1.0 if self.stored_type.kind == "f" else self.limits.high
+
+    @property
+    def stored_type(self) -> np.dtype[Any]:
+        return self.pixels.dtype if self.integer_type is None else self.integer_type
 
     @property
     def height(self) -> int:
@@ -93,7 +101,7 @@ class Page:
     @property
     def limits(self) -> Scale:
         """The least and greatest value that can be stored."""
-        limits = type_limits(self.pixels.dtype)
+        limits = type_limits(self.stored_type)
         return limits if self.peak is None else Scale(0.0, float(self.peak))
 
     def describe(self) -> str:

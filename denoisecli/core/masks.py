@@ -101,7 +101,7 @@ def restored(page: Page, result: Array) -> Page:
         for mark in (*page.other_marks, page.nodata):
             _avoid(page, result.dtype.type(mark), result)
     if page.valid is not None:
-        np.copyto(result, page.pixels, where=~page.valid)
+        np.copyto(result, page.pixels, casting="unsafe", where=~page.valid)
     return page.with_pixels(result)
 
 
@@ -116,7 +116,7 @@ def check_no_new_nan(page: Page, result: Array) -> None:
 def _keep_within_alpha(page: Page, alpha: Array, result: Array) -> None:
     for rows in row_blocks(result):
         ceiling = alpha[rows]
-        if page.is_float:  # light beyond white, and glows, exceed their alpha by design
+        if page.stored_type.kind == "f":  # Light beyond white, and glows, exceed their alpha by design.
             was_within = (ceiling > 0) & (ceiling < 1) & (page.pixels[rows] <= ceiling)
             ceiling = np.where(was_within, ceiling, np.inf).astype(result.dtype)
         np.minimum(result[rows], ceiling, out=result[rows])
@@ -126,7 +126,7 @@ def _avoid(page: Page, mark: np.generic, result: Array) -> None:
     """A result that is the no-data value moves one step back towards where it came from."""
     hit = result == mark
     before = page.pixels[hit]
-    if page.is_float:
+    if result.dtype.kind == "f":
         result[hit] = np.nextafter(result[hit], before)
     else:
         result[hit] = result[hit] + np.greater(before, mark) - np.less(before, mark).astype(result.dtype)

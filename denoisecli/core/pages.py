@@ -127,10 +127,7 @@ class Pages(OnDemand[Page]):
     def worked(
         self, work: Callable[[int, Page, Tiler], Page], tiler: Tiler, bands: Bands | None = None
     ) -> "Pages":
-        """A lone page is worked on now. Many are worked on as they are taken, a few small ones at once."""
-
-        if len(self) == 1 and not (bands and self.in_bands(0)):
-            return Pages(self.outlines, [work(0, self[0], tiler)].__getitem__)
+        """For heavy work, which is done as the pages are taken, on a few small ones at once."""
 
         def in_order() -> Iterator[Page]:
             quiet = tiler._replace(progress=None)

@@ -74,7 +74,7 @@ def run_step(resolved: Resolved, page: Page, setting: Setting) -> tuple[Page, Ch
 
 def _for_each_part(step: Step[Filter], page: Page, setting: Setting) -> Chain:
     checked_values(step, page, setting)
-    channels = [0] * 4 if page.mosaic else range(page.pixels.shape[2])
+    channels = [0] * len(parts(page, step.method)) if page.mosaic else range(page.pixels.shape[2])
     return [Step(step.method, channel_values(step.method, step.values, channel)) for channel in channels]
 
 

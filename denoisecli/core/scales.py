@@ -21,7 +21,7 @@ class Scales:
     def of(self, page: Page) -> Scale:
         if self.data_range is not None:
             return Scale(0.0, float(self.data_range))
-        return self._of_floats if page.is_float else page.limits
+        return self._of_floats if page.stored_type.kind == "f" else page.limits
 
     @cached_property
     def _of_floats(self) -> Scale:

@@ -8,7 +8,7 @@ import numpy as np
 
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import warn_user
-from denoisecli.core.image import Array, Scale, store
+from denoisecli.core.image import Array, Pattern, Scale, store
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -131,6 +131,9 @@ class Tile(NamedTuple):
     mosaic: bool = False  # declared to be a sensor's 2×2 pattern
     focus: Focus = None  # a filter of the whole image may leave everything else as it is
     warn: Callable[[str], None] = warn_user  # tells the user something about this file
+    pattern: Pattern | None = None  # of a mosaic whose pattern is larger than 2×2
+    is_labels: bool = False  # declared to be a map of regions
+    counts: bool = False  # the values stand for integers, even if they are floats
 
     @property
     def interior(self) -> Array:

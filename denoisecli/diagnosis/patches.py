@@ -25,7 +25,7 @@ def nominal_range(image: Tile) -> tuple[float, float]:
     """Black and white as the picture uses them: 12 bits stored in 16 end at 4095."""
     low, high = image.scale
     brightest = float(image.data.max())
-    if image.data.dtype.kind != "f" and brightest < high:
+    if (image.data.dtype.kind != "f" or image.counts) and brightest < high:
         darkest = float(image.data.min())
         reach = max(brightest, -darkest)
         bits = next((bits for bits in range(8, 64, 2) if reach < 2**bits), 64)

@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.alpha import with_alpha_applied
+from denoisecli.core.depths import DEPTHS, at_depth
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import UNIT, Array, Page, Scale, row_blocks, store, type_limits
-from denoisecli.core.masks import masked
+from denoisecli.core.image import Page, Scale
 from denoisecli.core.pages import Pages
 from denoisecli.core.scales import Scales
 from denoisecli.io.formats import Format
 from denoisecli.io.ledger import Ledger
-
-DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
 
 
 class WriteOptions(NamedTuple):
@@ -24,6 +22,8 @@ class WriteOptions(NamedTuple):
     data_range: float | None = None
     allow_loss: bool = False
     verify: bool = False
+    keep_scale: bool = False  # with a depth: the values stay in their units
+    keep_quality: bool = False
 
 
 def check_count(pages: Pages, target: Format, animated: bool) -> None:
@@ -41,7 +41,7 @@ def too_many_pages(target: Format, count: int) -> DenoiseError:
 
 def check_fits(page: Page, target: Format, options: WriteOptions) -> None:
     """Raise if writing would lose precision, alpha or channels."""
-    name, dtype = target.name.upper(), DEPTHS[options.depth] if options.depth else page.pixels.dtype.name
+    name, dtype = target.name.upper(), DEPTHS[options.depth] if options.depth else page.stored_type.name
     if target.types and dtype not in target.types:
         depth = next(key for key in ("16", "8", "float") if DEPTHS[key] in target.types)
         raise DenoiseError(f"{name} cannot hold {dtype} samples; convert with --depth {depth}, or use TIFF")
@@ -74,7 +74,9 @@ def fitted(pages: Pages, target: Format, options: WriteOptions, foreign: bool, l
         if options.drop_alpha:
             page = replace(page, alpha=None, premultiplied=False)
         if options.depth:
-            page = _at_depth(page, scales.of(page), np.dtype(DEPTHS[options.depth]), ledger)
+            page = _at_depth(
+                page, None if options.keep_scale else scales.of(page), np.dtype(DEPTHS[options.depth]), ledger
+            )
         elif foreign:
             page = _with_known_white(page, target, ledger)
         kinds.add((page.pixels.shape[2], page.pixels.dtype, page.alpha is None))
@@ -95,29 +97,9 @@ def _with_known_white(page: Page, target: Format, ledger: Ledger) -> Page:
     return _at_depth(page, page.limits, page.pixels.dtype, ledger)
 
 
-def _at_depth(page: Page, scale: Scale, dtype: np.dtype[np.generic], ledger: Ledger) -> Page:
-    wanted = UNIT if dtype.kind == "f" else type_limits(dtype)
-    if page.is_float and dtype.kind == "f":
-        scale = wanted  # floats stay in their own units
-    elif page.is_float and scale != UNIT:
-        ledger.note(f"--depth maps {scale.low:.6g}..{scale.high:.6g} to 0..{wanted.high:.0f}")
-    if (page.pixels.dtype, page.peak, scale) == (dtype, None, wanted):
-        return page
-
-    def convert(array: Array, own: Scale, mark: float | None) -> Array:
-        result = np.empty(array.shape, dtype)
-        for rows in row_blocks(array):
-            values = (array[rows].astype(np.float64) - own.low) * wanted.high / own.span
-            if mark is not None:
-                values[array[rows] == mark] = np.nan
-            if dtype.kind == "f":
-                result[rows] = values
-            else:
-                store(np.nan_to_num(values), result[rows], wanted)
-        return result
-
-    if dtype.kind != "f" and (page.nodata is not None or (page.is_float and np.isnan(page.pixels).any())):
+def _at_depth(page: Page, scale: Scale | None, dtype: np.dtype[np.generic], ledger: Ledger) -> Page:
+    result = at_depth(page, dtype, scale, ledger.note)
+    had_marks = page.nodata is not None or (page.is_float and np.isnan(page.pixels.min()))
+    if had_marks and dtype.kind != "f" and result.nodata is None:
         ledger.lost("the marks on samples without data, which are now 0")
-    alpha = None if page.alpha is None else convert(page.alpha, UNIT if page.is_float else page.limits, None)
-    pixels = convert(page.pixels, scale, page.nodata)
-    return masked(replace(page, pixels=pixels, alpha=alpha, peak=None, nodata=None))
+    return result

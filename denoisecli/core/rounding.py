@@ -1,0 +1,52 @@
+"""Finds out whether rounding a filter's result to the input's integers has lost its light."""
+
+from contextlib import suppress
+
+from denoisecli.core.applying import Chain
+from denoisecli.core.errors import DenoiseError
+from denoisecli.core.fractions import NOTABLE, rounded, rounding_warning, total_light, unrounded
+from denoisecli.core.image import Page
+from denoisecli.core.pages import Pages
+from denoisecli.core.runner import Runner
+
+SIDE, MOST_PAGES = 384, 16
+
+
+def _middle(page: Page) -> Page:
+    top, left = (max(side - SIDE, 0) // 12 * 6 for side in (page.height, page.width))
+    return page.rearranged(lambda array: array[top : top + SIDE, left : left + SIDE])
+
+
+def _mean(page: Page) -> float:
+    step = int((page.pixels.size / SIDE**2) ** 0.5) | 1
+    page = page.rearranged(lambda array: array[::step, ::step])
+    return total_light(page) / page.pixels.size
+
+
+def light_lost_to_rounding(
+    before: Page, after: Page | None, pages: Pages, chain: Chain, runner: Runner
+) -> str:
+    """A warning, or nothing. `before` is the first of the pages, and `after` its result if that is at hand.
+
+    Filters round as they go, so where rounding could matter, a piece is filtered again with its fractions.
+    """
+    if (
+        before.is_float or not 0 < NOTABLE * (mean := _mean(before)) < 0.5
+    ):  # Rounding moves a mean by under 0.5.
+        return ""
+    if after and len(pages) == 1 and not rounding_warning(mean, _mean(after)):
+        return ""
+    uses_others = any(step.method.stack or step.values.get("along") for step in chain)
+    chosen = pages.select(range(min(len(pages), MOST_PAGES) if uses_others else 1))
+    with suppress(DenoiseError):  # A piece may be too small, or too few frames, for the filter.
+        tops = [max(outline.height - SIDE, 0) // 12 * 6 for outline in chosen.outlines]
+        pieces = [
+            unrounded(_middle(chosen.rows(n, top, min(top + SIDE, chosen.outlines[n].height))))
+            for n, top in enumerate(tops)
+        ]
+        quiet = runner._replace(warn=lambda _: None, tiler=runner.tiler._replace(progress=None))
+        results = quiet.run(Pages.of(pieces, [outline.place for outline in chosen.outlines]), chain)[0]
+        return rounding_warning(
+            sum(map(total_light, results)), sum(total_light(rounded(page)) for page in results)
+        )
+    return ""
