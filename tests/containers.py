@@ -73,14 +73,12 @@ FROM_SRGB = SENSOR / 1e4 @ [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], 
 FROM_SRGB /= FROM_SRGB[1].sum()
 
 
-def dng(mosaic, white=4095):
-    """An RGGB sensor in daylight."""
+def dng(mosaic, white=4095, pattern=((0, 1), (1, 2)), more=()):
+    """A sensor in daylight. With no pattern it is a linear DNG, and with one of one colour, monochrome."""
     matrix, neutral = SENSOR.ravel().tolist(), np.rint(1e4 * FROM_SRGB.sum(axis=1)).astype(int).tolist()
     tags = [
         (271, "s", 0, "Maker"),
         (272, "s", 0, "Model 9"),
-        (33421, "H", 2, (2, 2)),
-        (33422, "B", 4, (0, 1, 1, 2)),
         (50706, "B", 4, (1, 4, 0, 0)),
         (50708, "s", 0, "Maker Model 9"),
         (50714, "H", 1, 256),
@@ -89,4 +87,28 @@ def dng(mosaic, white=4095):
         (50728, "2I", 3, [number for value in neutral for number in (value, 10_000)]),
         (50778, "H", 1, 21),
     ]
-    return written(tifffile.imwrite, mosaic, photometric="cfa", metadata=None, extratags=tags)
+    if is_mosaic := np.size(pattern) > 1:
+        tags += [
+            (33421, "H", 2, np.shape(pattern)),
+            (33422, "B", np.size(pattern), np.ravel(pattern).tolist()),
+        ]
+    elif pattern is not None:
+        tags = [tag for tag in tags if tag[0] < 50721]
+    else:
+        tags = [
+            (code, "H", 3, (value,) * 3) if code in (50714, 50717) else (code, kind, count, value)
+            for code, kind, count, value in tags
+        ]
+    data = written(
+        tifffile.imwrite,
+        mosaic,
+        photometric="cfa" if is_mosaic else None,
+        metadata=None,
+        extratags=[*tags, *more],
+    )
+    if is_mosaic:
+        return data
+    # tifffile has its own ideas of the samples that a linear DNG must have.
+    with tifffile.TiffFile(buffer := io.BytesIO(data), mode="r+") as file:
+        file.pages[0].tags[262].overwrite(34892)
+    return buffer.getvalue()

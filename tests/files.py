@@ -14,7 +14,7 @@ from denoisecli.batch.worker import Worker
 from denoisecli.core.cores import Cores
 from denoisecli.core.tiles import Tiler
 from denoisecli.io.conversion import WriteOptions
-from denoisecli.io.formats import format_of_name
+from denoisecli.io.formats import format_to_write
 from denoisecli.io.reading import ReadOptions
 
 RGB = np.ascontiguousarray(sample("chelsea")[100:132, 150:198])
@@ -34,7 +34,7 @@ def through(source, target, spec="none", frames=(), nodata=None, **options):
     stack = tuple(Source(name, name) for name in frames)
     recipe = Recipe(spec, WriteOptions(**options), ReadOptions(nodata=nodata), frames=stack)
     in_place = stamp(target) if str(source) == target else None
-    task = Target(Source(str(source), "a"), target, format_of_name(target).name, in_place)
+    task = Target(Source(str(source), "a"), target, format_to_write(target).name, in_place)
     [outcome] = convert(recipe, task, Worker(Tiler(Cores(1))))
     if outcome.status == "error":
         raise DenoiseError(outcome.failure)

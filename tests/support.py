@@ -1,7 +1,10 @@
 import csv
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 from PIL import Image
 
 ROOT = Path(__file__).parent.parent
@@ -38,3 +41,12 @@ def tree(folder):
 def psnr(clean, test, white=255):
     error = np.mean((clean.astype(float) - test) ** 2)
     return 10 * np.log10(white**2 / error) if error else np.inf
+
+
+def program(name, *arguments):
+    """What another program prints. It must end well, and the test is skipped without it."""
+    if not shutil.which(name):
+        pytest.skip(f"needs {name}")
+    result = subprocess.run([name, *map(str, arguments)], capture_output=True, text=True, errors="replace")
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr

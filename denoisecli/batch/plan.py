@@ -12,7 +12,7 @@ from typing import NamedTuple
 from denoisecli.batch.discover import Found, SetAside, Source, is_one_file
 from denoisecli.batch.guard import Guard, identity
 from denoisecli.core.errors import DenoiseError, warn_user
-from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name, split_extension
+from denoisecli.io.formats import FORMATS, WRITTEN, Format, format_of_name, format_to_write, split_extension
 from denoisecli.io.reading import STREAM, open_image
 
 UNSUPPORTED = (".hdr", ".pdf", ".svg")
@@ -85,7 +85,8 @@ def _told_apart(targets: list[Target]) -> list[Target]:
 
     def is_renamed(target: Target) -> bool:
         kind = format_of_name(target.source.path)
-        return bool(kind and kind.optional and format_of_name(target.path) is not kind)
+        was, now = (format_to_write(path) for path in (target.source.path, target.path))
+        return bool(kind and kind.optional and now is not was)
 
     if not any(map(is_renamed, targets)):
         return targets
@@ -128,7 +129,7 @@ def _names_a_file(output: str) -> bool:
 
 
 def _format_for_file(output: str, asked: str | None) -> str | None:
-    named = format_of_name(output)
+    named = format_to_write(output)
     if named and named.stand_ins:
         raise DenoiseError(f"{output}: cannot write this format; choose from {', '.join(WRITTEN)}")
     if named and asked and asked != named.name:
@@ -158,6 +159,13 @@ def _stand_in(path: str, kind: Format) -> str:
     return kind.stand_ins[0]
 
 
+def _is_ours(dng: str) -> bool:
+    """Did an earlier run write it? Then it is a result, and no original."""
+    with suppress(DenoiseError), open_image(dng) as image:
+        return image.document.is_our_result
+    return False
+
+
 def _claim(target: Target, destination: Destination, guard: Guard) -> Target | None:
     """None if this very file is already planned under another name."""
     source = target.source
@@ -168,6 +176,14 @@ def _claim(target: Target, destination: Destination, guard: Guard) -> Target | N
         if owner and identity(owner) == identity(source.path):
             return None
         own_input = guard.is_input(path) and identity(path) == identity(source.path)
+        if (
+            os.path.isfile(path)
+            and format_of_name(path) is FORMATS["raw"]
+            and (own_input or not _is_ours(path))
+        ):
+            raise DenoiseError(
+                f"{path}: is a raw file, and those are never replaced; write to another folder"
+            )
         if own_input and not destination.in_place:
             raise DenoiseError(f"{path}: is the input itself; use --in-place to replace it")
         guard.claim(path, source.path, may_be_input=own_input)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.core.tiles import Tile
+from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.levels import shot_noise_root
 from denoisecli.model.contract import CELL
@@ -20,44 +20,57 @@ SMALLEST_MOSAIC = 16
 class MosaicView(NamedTuple):
     """A mosaic is shown with even noise, white-balanced and interpolated: its colours support each other."""
 
-    sites: tuple[mosaics.Site, ...]
-    gains: Array
+    colours: Array  # the channel of each place in the pattern
+    sites: tuple[mosaics.Site, ...] | None  # of a Bayer pattern
+    gains: Array  # of each channel
     root: Root
     usual_slope: float  # of the page's values over the root's
 
     @classmethod
     def of(cls, image: Tile) -> "MosaicView":
-        sites = mosaics.sites_of(image.data[..., 0])
-        greens = np.s_[sites[1][0] :: 2, sites[1][1] :: 2]
-        floor = float(np.quantile(image.data[::7, ::7].astype(np.float64), 0.01))
+        sites = None if image.pattern else mosaics.sites_of(image.data[..., 0])
+        colours = mosaics.colours_of(sites) if sites else np.array(image.pattern)
+        top, left = sites[1] if sites else np.argwhere(colours == 1)[0]
+        step = 2 if sites else 3 if (colours[top % 3 :: 3, left % 3 :: 3] == 1).all() else len(colours)
+        greens = np.s_[top::step, left::step]
+        sample = image.data[::7, ::7]
+        floor = float(np.quantile(sample.astype(np.float64), 0.01))
         valid = None if image.valid is None else image.valid[greens]
         root = shot_noise_root(image._replace(data=image.data[greens], valid=valid), floor)
-        mapped = root.forward(image.data[..., 0])
-        slope = np.sqrt(1 + max(float(np.mean(root.height(mapped[::7, ::7]))), 0) / root.doubling)
-        return cls(sites, mosaics.balance_of(mapped, sites), root, float(slope))
+        slope = np.sqrt(1 + max(float(sample.mean(dtype=np.float64)) - floor, 0) / root.doubling)
+        return cls(
+            colours, sites, mosaics.balance_of(root.forward(image.data[..., 0]), colours), root, float(slope)
+        )
+
+    def _gains_in(self, region: Region) -> Array:
+        rows, columns = (np.arange(part.start, part.stop) % len(self.colours) for part in region)
+        return np.asarray(self.gains.astype(np.float32)[self.colours][rows][:, columns])
 
     def tiles(self, image: Tile) -> list[Tile]:
-        growth = [(0, side % 2) for side in image.data.shape[:2]]
-        balanced = np.pad(self.root.forward(image.data[..., 0]), growth, "reflect")
-        for (y, x), gain in zip(self.sites, self.gains, strict=True):
-            balanced[y::2, x::2] *= gain
-        picture = mosaics.interpolated(balanced, self.sites)[: len(image.data), : image.data.shape[1]]
-        return [image._replace(data=picture, mosaic=False)]
+        height, width = image.data.shape[:2]
+        balanced = self.root.forward(image.data[..., 0]) * self._gains_in((slice(0, height), slice(0, width)))
+        if self.sites:
+            picture = mosaics.interpolated(
+                np.pad(balanced, [(0, height % 2), (0, width % 2)], "reflect"), self.sites
+            )
+        else:
+            picture = mosaics.interpolated_from_any(balanced, self.colours)
+        return [image._replace(data=picture[:height, :width], mosaic=False, pattern=None)]
 
-    def noise_of_page(self, noise: Array, given: Array) -> Array:
-        """For a region that starts on even coordinates, and has these values."""
-        found, mapped = mosaics.sampled(noise, self.sites), self.root.forward(given[..., 0])
-        for (y, x), gain in zip(self.sites, self.gains, strict=True):
-            found[y::2, x::2] /= gain
+    def noise_of_page(self, noise: Array, given: Array, region: Region) -> Array:
+        """From the picture's noise in a region, where the page has the `given` values."""
+        colours = np.roll(self.colours, (-region[0].start, -region[1].start), (0, 1))
+        found, mapped = (
+            mosaics.sampled(noise, colours) / self._gains_in(region),
+            self.root.forward(given[..., 0]),
+        )
         variance = enlarged(shrunk(found * found, CELL), CELL)[: len(found), : found.shape[1]]
         removed = self.root.height(mapped) - self.root.height(mapped - found)
         return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]
 
     def sigma_of_page(self, sigmas: Array) -> float:
         """From those of the picture's channels."""
-        return self.usual_slope * float(
-            np.sqrt(np.mean(np.square(np.take(sigmas, [0, 1, 1, 2]) / self.gains)))
-        )
+        return self.usual_slope * float(np.sqrt(np.mean(np.square(sigmas / self.gains)[self.colours])))
 
 
 View = Split | MosaicView

@@ -18,13 +18,17 @@ _UNNAMED: int = getattr(os, "O_TMPFILE", 0) if os.path.isdir("/proc/self/fd") el
 
 @contextmanager
 def atomic_write(
-    path: str, mode: int = 0o666, durable: bool = False, warn: Callable[[str], None] = warn_user
+    path: str,
+    mode: int = 0o666,
+    durable: bool = False,
+    warn: Callable[[str], None] = warn_user,
+    times: tuple[int, int] | None = None,
 ) -> Iterator[BinaryIO]:
     """Yields a file that takes the place of `path` if the block ends well.
 
     As with `cp`, a new file gets `mode` less the umask, an existing one keeps its permissions or is
     refused by them, and a symbolic link is followed. `durable` also survives a power cut, at
-    the cost of waiting for the disk.
+    the cost of waiting for the disk. `times` are those of its last access and change, in nanoseconds.
     """
     try:
         existing = os.stat(path)
@@ -50,6 +54,8 @@ def atomic_write(
             file.flush()
             if existing:
                 inherit(file.fileno(), path, existing, warn)
+            if times and not named:
+                os.utime(file.fileno(), ns=times)
             if durable:
                 os.fsync(file.fileno())
             if not named:
@@ -57,6 +63,8 @@ def atomic_write(
                     return
                 if not _link(file, temporary):
                     _copy(file, temporary, path, existing)
+        if times:
+            os.utime(temporary, ns=times)
         os.replace(temporary, path)
     except BaseException:
         with suppress(OSError):

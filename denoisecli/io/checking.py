@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from denoisecli.io import gzipped
 from denoisecli.io.content import Content
 from denoisecli.io.document import Output
 from denoisecli.io.formats import Format
+from denoisecli.io.ledger import Ledger
 
 # A lossy file is compared by the mean brightness of runs of so many pixels, along its rows and its columns,
 # and by the mean colour of squares of this side.
@@ -80,6 +81,7 @@ def _means(colours: Array, alpha: Array, page: Page) -> list[tuple[Array, Array]
 
     with np.errstate(over="ignore"):
         shades = np.nan_to_num(np.multiply(colours, 1 / page.opaque, dtype=np.float32), posinf=0, neginf=0)
+    shades = shades * (alpha > 0) if alpha.size else shades  # Lossy coders drop what cannot be seen.
     brightness = (shades @ LUMA)[..., None] if shades.shape[2] == 3 else shades.mean(axis=2, keepdims=True)
     cover = np.float32(alpha / page.opaque) if alpha.size else np.ones_like(brightness)
     return [
@@ -103,7 +105,7 @@ class Watch:
         self.pages = Pages(
             pages.outlines, lambda index: self._seen(index, pages[index]), bands, self._in_order
         )
-        self._kinds: dict[int, object] = {}
+        self._kinds: dict[int, tuple[np.dtype[Any], int]] = {}
 
     def _in_order(self) -> Iterator[Page]:
         return (self._seen(index, page) for index, page in enumerate(self._given))
@@ -135,6 +137,11 @@ class Watch:
 
     def verify(self, file: BinaryIO, output: Output) -> None:
         """Raises DenoiseError unless the file decodes to the pages: exactly, or if it is lossy, closely."""
+        if output.ledger.holds:
+            expected = Watch(Pages.of(output.ledger.holds), self._target, verifies=True)
+            list(expected.pages)
+            expected.verify(file, output._replace(ledger=Ledger()))
+            return
         try:
             content = Content(file, output.name, borrowed=True)
             written = self._target.codec.describe(
@@ -157,7 +164,10 @@ class Watch:
             for rows, expected in taken.items():
                 assert expected
                 whole = rows == (0, written.outlines[index].height)
-                found = self._fingerprint(written[index] if whole else written.rows(index, *rows), is_lossy)
+                page, dtype = written[index] if whole else written.rows(index, *rows), self._kinds[index][0]
+                if page.pixels.dtype != dtype and np.can_cast(dtype, page.pixels.dtype) and not page.is_float:
+                    page = page.with_pixels(page.pixels.astype(dtype))  # The format has only a wider type.
+                found = self._fingerprint(page, is_lossy)
                 same = found.size == expected.size and (
                     expected.is_close_to(found, tolerance)
                     if is_lossy

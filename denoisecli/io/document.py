@@ -39,6 +39,7 @@ class Document(ABC):
     """An open file. A subclass keeps whatever its own `write` needs to put back."""
 
     outlines: Sequence[Outline]
+    holds_sensor_data = False  # Its pages are a sensor's readings, which `developed` turns into pictures.
 
     def __init__(self, content: Content) -> None:
         self.content, self.metadata, self.ledger = content, Metadata(), Ledger()
@@ -68,6 +69,11 @@ class Document(ABC):
         return True
 
     @property
+    def is_our_result(self) -> bool:
+        """Does it say that this program wrote it?"""
+        return False
+
+    @property
     def has_previews(self) -> bool:
         """May it hold a small copy of the picture, which is not made again?"""
         return bool(self.metadata.exif)
@@ -90,11 +96,12 @@ class Output(NamedTuple):
     spec: str = ""  # what was done, for a format that records it
     converted: bool = False  # the samples have another type than the source's, or no alpha
     looks_different: bool = False  # even at the size of a preview
+    keeps_quality: bool = False  # a JPEG is to be coded as its source was
 
     @property
     def least_quality(self) -> int:
         """Of a lossy file."""
-        return self.quality or DEFAULT_QUALITY
+        return 1 if self.keeps_quality else self.quality or DEFAULT_QUALITY
 
 
 class Codec(Protocol):

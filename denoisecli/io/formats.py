@@ -96,8 +96,17 @@ _LIST = (
            optional=True, extra="science", library="astropy", rounds=True, gzipped=True),
     Format("exr", (".exr",), rb"v/1\x01", "exr", FLOATS, "premultiplied", pages="any", optional=True,
            extra="science", library="OpenEXR", rounds=True),
+    Format("mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4"), rb".{208}MAP[ \x00]", "mrc",
+           ("int8", "uint8", "int16", "uint16", *FLOATS), models=("grey",), pages="alike", carries=("shape",),
+           optional=True, extra="science", library="mrcfile", gzipped=True),
+    Format("nifti", (".nii",), rb"....n\+2\x00\r\n\x1a\n|.{344}n\+1\x00", "nifti", None, "straight",
+           pages="alike", carries=("shape",), optional=True, extra="science", library="nibabel",
+           rounds=True, gzipped=True),
     Format("heif", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", optional=True,
            extra="photo", library="pi_heif", stand_ins=("jpeg", "png")),
+    # It is only written. A DNG is read as the raw file that it is.
+    Format("dng", (".dng",), rb"(?!)", "raw", None, models=_ALL_MODELS, extra="photo", library="rawpy",
+           by_name=True),
     Format("raw", _RAW_EXTENSIONS,
            _TIFF + rb"|IIR[OS]|MMOR|IIU\x00|FUJIFILM|....ftypcrx |II.{4}HEAPCCDR|\x00MRM|FOVb",
            "raw", optional=True, extra="photo", library="rawpy", stand_ins=("tiff",), by_name=True),
@@ -127,6 +136,8 @@ WRITTEN = [name for name, entry in FORMATS.items() if not entry.stand_ins]
 BY_EXTENSION = {extension: entry for entry in _LIST for extension in entry.extensions}
 BY_EXTENSION |= {name + gzipped.EXTENSION: kind for name, kind in BY_EXTENSION.items() if kind.gzipped}
 MAGIC_LENGTH = 1024
+# Other programs use these extensions for files that are no pictures.
+AMBIGUOUS = ".map", ".rec", ".st", ".ali"
 
 
 def split_extension(path: str) -> tuple[str, str]:
@@ -140,16 +151,23 @@ def format_of_name(path: str) -> Format | None:
     return BY_EXTENSION.get(split_extension(path)[1].lower())
 
 
+def format_to_write(path: str) -> Format | None:
+    extension = split_extension(path)[1].lower()
+    return FORMATS["dng"] if extension == ".dng" else BY_EXTENSION.get(extension)
+
+
 def format_of_content(head: bytes, path: str = "") -> Format | None:
     """The name counts only where the content leaves it open."""
     if head.startswith(gzipped.MAGIC):
         inner = gzipped.start_of(head, MAGIC_LENGTH)
         kind = None if inner.startswith(gzipped.MAGIC) else format_of_content(inner, path)
         return kind if kind and kind.gzipped else None
-    sure = next(
-        (entry for entry in _LIST if not entry.by_name and re.match(entry.magic, head, re.DOTALL)), None
-    )
     named = format_of_name(path)
+    # An MRC file starts with its width, which may happen to be another format's magic.
+    kinds = (FORMATS["mrc"], *_LIST) if named is FORMATS["mrc"] else _LIST
+    sure = next(
+        (entry for entry in kinds if not entry.by_name and re.match(entry.magic, head, re.DOTALL)), None
+    )
     if named and named.by_name and (sure is None or sure.magic in named.magic):
         return named if re.match(named.magic, head, re.DOTALL) else sure
     return sure

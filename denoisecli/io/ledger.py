@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from denoisecli.core.image import Page
 from denoisecli.io.content import Content
 
 Span = tuple[int, int]
@@ -24,6 +25,7 @@ class Ledger:
         self.losses: dict[str, None] = {}  # cannot be written again
         self.notes: dict[str, None] = {}
         self.is_lossy = False  # set by a writer whose file holds the samples only approximately
+        self.holds: list[Page] = []  # set by a writer whose file holds other values than its pages do
         self._edges = array("q")
 
     def rebuilt(self, span: Span) -> None:

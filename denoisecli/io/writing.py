@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import BinaryIO, NamedTuple
 
+from denoisecli.core.depths import DEPTHS
 from denoisecli.core.errors import DenoiseError, explain
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
@@ -14,7 +15,7 @@ from denoisecli.core.spool import put_aside
 from denoisecli.io import gzipped
 from denoisecli.io.atomic import atomic_write, spooled_into
 from denoisecli.io.checking import Watch
-from denoisecli.io.conversion import DEPTHS, WriteOptions, check_count, fitted
+from denoisecli.io.conversion import WriteOptions, check_count, fitted
 from denoisecli.io.document import Metadata, Output
 from denoisecli.io.exif import (
     has_thumbnail,
@@ -46,6 +47,7 @@ class Destination(NamedTuple):
     format: Format
     mode: int = 0o666
     replaces_source: bool = False
+    times: tuple[int, int] | None = None  # of last access and change, in nanoseconds; None is now
 
 
 class WouldLose(DenoiseError):
@@ -105,7 +107,9 @@ def _opened(destination: Destination, warn: Callable[[str], None]) -> Iterator[B
             yield file
         return
     try:
-        with atomic_write(destination.path, destination.mode, destination.replaces_source, warn) as file:
+        with atomic_write(
+            destination.path, destination.mode, destination.replaces_source, warn, destination.times
+        ) as file:
             yield file
     except OSError as error:
         raise DenoiseError(f"cannot write {destination.path}: {explain(error)}") from error
@@ -131,7 +135,7 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
     converted = bool(options.depth or options.drop_alpha)
     if converted and pages.is_small:
         dtype = options.depth and DEPTHS[options.depth]
-        retyped = (dtype and (p.pixels.dtype.name != dtype or p.peak or options.data_range) for p in pages)
+        retyped = (dtype and (p.stored_type.name != dtype or p.peak or options.data_range) for p in pages)
         converted = any(retyped) or (options.drop_alpha and any(page.alpha is not None for page in pages))
     elif options.depth and len(pages) > 1:  # the range of floats takes a pass of its own
         pages = put_aside(enumerate(pages), pages.outlines)
@@ -147,6 +151,7 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
         result.spec,
         converted,
         result.looks_different,
+        options.keep_quality,
     )
 
 

@@ -28,14 +28,13 @@ def sites_of(mosaic: Array) -> tuple[Site, Site, Site, Site]:
     )
 
 
-def balance_of(mosaic: Array, sites: tuple[Site, ...]) -> Array:
-    """For each site, a gain that gives it the contrast of green. Interpolation takes edges to be grey."""
-    step = 2 * (max(mosaic.shape) // 512 + 1)
-    ranges = np.array(
-        [np.ptp(np.quantile(mosaic[y::step, x::step].astype(np.float64), [0.05, 0.95])) for y, x in sites]
-    )
-    ranges[1:3] = ranges[1:3].mean()
-    return np.asarray(np.clip(ranges[1] / np.maximum(ranges, 1e-300), 1 / 3, 3) if ranges[1] else np.ones(4))
+def balance_of(mosaic: Array, colours: Array) -> Array:
+    """For each channel, a gain that gives it the contrast of green. Interpolation takes edges to be grey."""
+    step, ranges = len(colours) * (max(mosaic.shape) // (256 * len(colours)) + 1), np.zeros(3)
+    for (y, x), channel in np.ndenumerate(colours):
+        extent = np.ptp(np.quantile(mosaic[y::step, x::step].astype(np.float64), [0.05, 0.95]))
+        ranges[channel] += extent / np.count_nonzero(colours == channel)
+    return np.asarray(np.clip(ranges[1] / np.maximum(ranges, 1e-300), 1 / 3, 3) if ranges[1] else np.ones(3))
 
 
 def interpolated(mosaic: Array, sites: tuple[Site, ...]) -> Array:
@@ -64,8 +63,33 @@ def interpolated(mosaic: Array, sites: tuple[Site, ...]) -> Array:
     return picture
 
 
-def sampled(picture: Array, sites: tuple[Site, ...]) -> Array:
-    mosaic = np.empty(picture.shape[:2], picture.dtype)
-    for (y, x), channel in zip(sites, (0, 1, 1, 2), strict=True):
-        mosaic[y::2, x::2] = picture[y::2, x::2, channel]
+def sampled(picture: Array, colours: Array) -> Array:
+    """The mosaic that a sensor with this pattern reads from a picture."""
+    mosaic, period = np.empty(picture.shape[:2], picture.dtype), len(colours)
+    for (y, x), channel in np.ndenumerate(colours):
+        mosaic[y::period, x::period] = picture[y::period, x::period, channel]
     return mosaic
+
+
+def colours_of(sites: tuple[Site, ...]) -> Array:
+    """2 × 2: the channel of each place in a Bayer pattern."""
+    colours = np.empty((2, 2), int)
+    colours[tuple(np.transpose(sites))] = 0, 1, 1, 2
+    return colours
+
+
+def interpolated_from_any(mosaic: Array, colours: Array) -> Array:
+    """Height × width × 3, for any square pattern: green from nearby, and the others relative to green."""
+    from scipy.ndimage import convolve1d
+
+    height, width = mosaic.shape
+    channels = colours[np.ix_(np.arange(height) % len(colours), np.arange(width) % len(colours))]
+
+    def spread(values: Array, channel: int, taps: tuple[float, ...]) -> Array:
+        known = (channels == channel).astype(mosaic.dtype)
+        total, weight = (convolve1d(convolve1d(each, taps, 0), taps, 1) for each in (values * known, known))
+        return np.where(known, values, total / np.maximum(weight, 1e-9))
+
+    green = spread(mosaic, 1, (1, 3, 1))
+    red, blue = (green + spread(mosaic - green, channel, (1, 5, 9, 5, 1)) for channel in (0, 2))
+    return np.dstack([red, green, blue])

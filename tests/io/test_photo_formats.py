@@ -31,7 +31,9 @@ def shown(path):
 
 def develop(path):
     with rawpy.imread(str(path)) as raw:
-        return raw.postprocess(use_camera_wb=True, no_auto_bright=True, output_bps=16)
+        return raw.postprocess(
+            use_camera_wb=True, no_auto_bright=True, adjust_maximum_thr=0, gamma=(2.4, 12.92), output_bps=16
+        )
 
 
 def independent(path):

@@ -8,26 +8,31 @@ from denoisecli.batch.worker import Worker
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages, joined
+from denoisecli.io.formats import FORMATS, format_of_name
 from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable, without_thumbnails
 
 
 def open_frames(
     sources: Sequence[Source], options: ReadOptions, worker: Worker, files: ExitStack
-) -> tuple[Image, Pages]:
-    """The first file, whose metadata the result takes, and the pages of all."""
+) -> tuple[Image, Pages, bool]:
+    """The first file, whose metadata the result takes; the pages of all; and whether those are as stored.
+
+    Raw files are merged as their sensors read them, unless there are other files among them.
+    """
+    as_stored = all(format_of_name(source.path) is FORMATS["raw"] for source in sources)
     images, orientations, first = [], set(), None
     for source in sources:
         if source.problem:
             raise Unreadable(source.problem, source.path)
         image = (worker._replace(reserve=None) if first else worker).open(source.path, options)
         orientations.add(image.document.metadata.orientation)
-        pages = _pictures(image)
+        pages = _pictures(image, as_stored)
         outlines = [
             outline._replace(file=source.path if len(sources) > 1 else "") for outline in pages.outlines
         ]
         if first and len(pages) == 1 and source.path != STREAM:  # so that thousands can be merged
             image.close()
-            images.append(Pages(outlines, _reopening(source.path, options, worker)))
+            images.append(Pages(outlines, _reopening(source.path, options, worker, as_stored)))
         else:
             files.enter_context(image)
             images.append(Pages(outlines, pages.__getitem__))
@@ -35,16 +40,16 @@ def open_frames(
     if len(orientations) > 1:
         raise DenoiseError("the frames have different EXIF orientations")
     assert first
-    return first, joined(images)
+    return first, joined(images), as_stored
 
 
-def _pictures(image: Image) -> Pages:
-    return without_thumbnails(image.developed(image.pages))
+def _pictures(image: Image, as_stored: bool) -> Pages:
+    return without_thumbnails(image.pages if as_stored else image.developed(image.pages))
 
 
-def _reopening(path: str, options: ReadOptions, worker: Worker) -> Callable[[int], Page]:
+def _reopening(path: str, options: ReadOptions, worker: Worker, as_stored: bool) -> Callable[[int], Page]:
     def page(index: int) -> Page:
         with worker._replace(reserve=None).open(path, options) as image:
-            return _pictures(image)[index]
+            return _pictures(image, as_stored)[index]
 
     return page

@@ -1,113 +1,162 @@
-"""Camera raw and DNG, through LibRaw. The page is the sensor's mosaic, which is developed after filtering."""
+"""Reading a raw file: a mosaic, a monochrome sensor's grey, or the three planes of a linear DNG."""
 
 import io
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import rawpy
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page
+from denoisecli.core.image import Array, Page
 from denoisecli.core.pages import Pages
-from denoisecli.io import directories
+from denoisecli.io.codecs.common.colour import D65, PRIMARIES, SRGB_CURVE, profile_for
 from denoisecli.io.codecs.common.hush import hushed
+from denoisecli.io.codecs.raw import opcodes
+from denoisecli.io.codecs.raw.development import Development
+from denoisecli.io.codecs.raw.structure import OPCODE_LISTS, PROCESSING_SOFTWARE, RGB, Structure
 from denoisecli.io.codecs.tiff import tags
 from denoisecli.io.content import Content
-from denoisecli.io.directories import Dialect, Entry, read_directory
-from denoisecli.io.document import Document
-from denoisecli.io.exif import PREFIX, build_exif, parse_exif
+from denoisecli.io.document import Document, Output
+from denoisecli.io.exif import build_exif
 from denoisecli.io.xmp import xmp_upright
 
-HEAD = 1 << 20  # where a file that is no TIFF keeps its EXIF
-PIXELS_IN_A_BYTE = 100  # more than any camera packs
-CANON_BLOCKS = {b"CMT2": directories.EXIF, b"CMT4": directories.GPS}
-PIXEL_POINTERS = (tags.STRIP_OFFSETS, tags.STRIP_LENGTHS), (tags.TILE_OFFSETS, tags.TILE_LENGTHS)
+PIXELS_IN_A_BYTE = 100  # No camera packs more.
+
+
+class Facts(NamedTuple):
+    """What LibRaw knows of the camera and the shot, before developing changes it."""
+
+    sizes: Any
+    xyz_to_camera: Array
+    camera_to_srgb: Array
+    as_shot: Array  # the gains of the white balance
+    daylight: Array
+    lens: str
+
+    @classmethod
+    def of(cls, raw: Any) -> "Facts":
+        gains = (np.array(each[:3]) for each in (raw.camera_whitebalance, raw.daylight_whitebalance))
+        lens = raw.lens.model if hasattr(raw, "lens") else ""  # Older versions of rawpy do not say.
+        return cls(
+            raw.sizes,
+            np.array(raw.rgb_xyz_matrix[:3]),
+            np.array(raw.color_matrix[:, :3]),
+            next(gains),
+            next(gains),
+            lens,
+        )
 
 
 class RawDocument(Document):
+    holds_sensor_data = True
+
     def __init__(self, content: Content) -> None:
         super().__init__(content)
-        dialect, entries = self._first_directory()
-        self._claimed = self._largest_directory(dialect, entries)
-        self._raw, self._is_unpacked, self._is_mosaic = rawpy.RawPy(), False, False
-        try:
-            with hushed():
-                self._raw.open_buffer(io.BytesIO(content[:]))
-            sizes = self._raw.sizes
-            self.outlines = [Outline(sizes.height, sizes.width, 1)]
-        except rawpy.LibRawError:
-            if self._claimed.pixels <= PIXELS_IN_A_BYTE * len(content):
-                raise DenoiseError(
-                    "the raw file is truncated, or from a camera that LibRaw does not know"
-                ) from None
-            self.outlines = [self._claimed]  # to be refused for its size
-        # LibRaw turns the picture. Resolution and description are those of a thumbnail.
-        camera = [
-            entry
-            for entry in entries
-            if entry.code in tags.CAMERA - {*tags.RESOLUTION, directories.ORIENTATION}
-        ]
-        self.metadata.exif = build_exif(camera, dialect.order) if camera else None
-        self.metadata.xmp = xmp_upright(
-            next((entry.data for entry in entries if entry.code == tags.XMP), None)
-        )
+        self.structure = structure = Structure.of(content)
+        self.raw, self._development = rawpy.RawPy(), list[Development]()
+        self.outlines = [self._open()]
+        camera = structure.camera_tags()
+        self.metadata.exif = build_exif(camera, structure.dialect.order) if camera else None
+        self.metadata.xmp = xmp_upright(structure.data(structure.first, tags.XMP) or None)  # LibRaw turns it.
         self.ledger.kept("its previews and development tags" if camera else "its metadata", (0, len(content)))
 
-    def _first_directory(self) -> tuple[Dialect, list[Entry]]:
-        head = self.content[:HEAD]
-        if head[:2] in (b"II", b"MM"):
-            dialect = Dialect("<" if head[:2] == b"II" else ">")
-            return dialect, read_directory(self.content, dialect.pointer.unpack_from(head, 4)[0], dialect)
-        if b"CMT1" not in head:  # Fujifilm's and others' is in their preview
-            return parse_exif(head.partition(PREFIX)[2])
-        dialect, entries = parse_exif(head.partition(b"CMT1")[2])
-        for name, code in CANON_BLOCKS.items():
-            entries = [entry for entry in entries if entry.code != code]
-            entries.append(Entry(code, directories.LONG, 1, b"", parse_exif(head.partition(name)[2])[1]))
-        return dialect, entries
+    def _open(self) -> Outline:
+        structure = self.structure
+        claimed, sensor = structure.outline(structure.sensor), structure.sensor
+        try:
+            with hushed():
+                self.raw.open_buffer(io.BytesIO(self.content[:]))
+        except rawpy.LibRawError:
+            sizes = None
+        else:
+            sizes = self.raw.sizes
+        is_whole = (
+            (sizes.raw_height, sizes.raw_width) == claimed[:2]
+            if sizes
+            else not structure.number(sensor, tags.SUBFILE_TYPE)
+        )
+        if (
+            is_whole
+            and structure.number(sensor, tags.PHOTOMETRIC) == RGB
+            and structure.number(sensor, tags.SAMPLES) >= 3
+        ):
+            raise DenoiseError(
+                "it holds an ordinary RGB picture, as from a scanner, and no sensor's data; save it as TIFF"
+            )
+        if sizes:
+            return Outline(
+                sizes.height,
+                sizes.width,
+                max(structure.number(sensor, tags.SAMPLES), 1) if structure.is_dng else 1,
+            )
+        if claimed.pixels > PIXELS_IN_A_BYTE * len(self.content):
+            return claimed  # It is to be refused for its size.
+        if structure.is_dng and claimed.pixels:
+            raise DenoiseError(
+                f"LibRaw cannot open a DNG of {claimed.width}×{claimed.height} pixels, or of this kind"
+            )
+        raise DenoiseError("the raw file is truncated, or from a camera that LibRaw does not know")
 
-    def _largest_directory(self, dialect: Dialect, first: list[Entry]) -> Outline:
-        """Also finds a truncated file, whose missing rows LibRaw would make up."""
-        places = dialect.numbers(first, directories.SUB_DIRECTORIES)[:16]
-        largest = Outline(0, 0, 1)
-        for entries in (first, *(read_directory(self.content, place, dialect) for place in places)):
-            for codes in PIXEL_POINTERS if self.content[2:4] in (b"*\0", b"\0*") else ():
-                spans = zip(*(dialect.numbers(entries, code) for code in codes), strict=False)
-                if any(offset + length > len(self.content) for offset, length in spans):
-                    raise DenoiseError("the raw file is truncated")
-            height, width = ((*dialect.numbers(entries, code), 0)[0] for code in (tags.HEIGHT, tags.WIDTH))
-            largest = max(largest, Outline(height, width, 1), key=lambda outline: outline.pixels)
-        return largest
+    @property
+    def is_our_result(self) -> bool:
+        return self.structure.data(self.structure.first, PROCESSING_SOFTWARE).startswith(b"denoisecli")
+
+    @property
+    def development(self) -> Development:
+        if not self._development:
+            self._unpack()
+        return self._development[0]
+
+    def _unpack(self) -> None:
+        raw, (height, width) = self.raw, self.outlines[0][:2]
+        if height * width > PIXELS_IN_A_BYTE * len(self.content):
+            raise DenoiseError(f"the raw file is too short for the {width}×{height} pixels that it claims")
+        try:
+            with hushed():
+                raw.unpack()
+        except rawpy.LibRawError as error:
+            raise DenoiseError(
+                f"the raw file is damaged, or LibRaw cannot unpack its kind ({type(error).__name__})"
+            ) from None
+        is_flat = raw.raw_type == rawpy.RawType.Flat
+        period = len(np.asarray(raw.raw_pattern)) if is_flat and raw.num_colors > 1 else 0
+        self.pattern: Array | None = (
+            np.array(raw.raw_colors_visible[:period, :period]) if period > 1 else None
+        )
+        self.samples = np.array(np.atleast_3d(raw.raw_image)[..., : raw.num_colors])  # with its masked border
+        self.facts = Facts.of(raw)
+        top, left = raw.sizes.top_margin, raw.sizes.left_margin
+        self.visible = slice(top, top + height), slice(left, left + width)
+        # Fujifilm's Super CCD lies diagonally, and LibRaw alone knows how. It is developed before filtering.
+        self.is_filtered_raw = self.samples[self.visible].shape[:2] == (height, width)
+        self._development.append(development := Development(raw, self.structure, self.pattern))
+        if not self.is_filtered_raw:
+            self.samples, self.visible = development.as_unpacked(), (slice(None), slice(None))
+            self.outlines = [Outline(*self.samples.shape)]
+        self.metadata.icc = profile_for(PRIMARIES[1] if raw.num_colors > 1 else None, D65, SRGB_CURVE)
+        for opcode in development.not_applied:
+            self.ledger.kept(
+                f"its correction of {opcodes.NAMES.get(opcode.number) or f'kind {opcode.number}'}"
+            )
 
     def page(self, index: int) -> Page:
-        raw = self._raw
-        if self.outlines[0].pixels > PIXELS_IN_A_BYTE * len(self.content):
-            raise DenoiseError("the raw file is too short for the size that it claims")
-        if not self._is_unpacked:
-            try:
-                with hushed():
-                    raw.unpack()
-            except rawpy.LibRawError as error:
-                raise DenoiseError(
-                    f"the raw file is damaged, or LibRaw cannot unpack its kind ({type(error).__name__})"
-                ) from None
-            pattern = raw.raw_pattern if raw.raw_type == rawpy.RawType.Flat else None
-            self._is_unpacked, self._is_mosaic = True, pattern is not None and pattern.shape == (2, 2)
-            self._stored = np.array(raw.raw_image_visible) if self._is_mosaic else self._develop()
-        return replace(Page.from_array(self._stored), mosaic=self._is_mosaic)
-
-    def _develop(self) -> np.ndarray:
-        """Without LibRaw's brightening, which blows out 1% of every picture, and differs between frames."""
-        return np.asarray(self._raw.postprocess(use_camera_wb=True, no_auto_bright=True, output_bps=16))
+        assert self.development
+        pixels = self.samples[self.visible]
+        page = Page.from_array(pixels, "channels" if pixels.shape[2] in (2, 4) else None)
+        for opcode in opcodes.read_opcodes(self.structure.data(self.structure.sensor, OPCODE_LISTS[0])):
+            if opcode.number == opcodes.BAD_CONSTANT:  # This value marks the photosites that do not work.
+                page = replace(page, nodata=int.from_bytes(opcode.parameters[:4]))
+        if self.pattern is None or not self.is_filtered_raw:
+            return page
+        colours = tuple(map(tuple, np.where(self.pattern == 3, 1, self.pattern).tolist()))
+        return replace(page, mosaic=True, pattern=colours if len(colours) > 2 else None)
 
     def developed(self, pages: Pages) -> Pages:
-        """Any sensor but a Bayer one has been developed on reading."""
-        [page] = pages
-        if not page.mosaic:
-            return Pages.of([page])
-        self._raw.raw_image_visible[...] = page.pixels[..., 0]
-        return Pages.of([Page.from_array(self._develop())])
+        [page], development = pages, self.development
+        return Pages.of([Page.from_array(development.of(page.pixels)) if self.is_filtered_raw else page])
 
-
-describe = RawDocument
+    def as_written(self, output: Output) -> Pages:
+        assert self.development
+        return Pages.of([Page(self.samples)])
