@@ -28,8 +28,11 @@ def convert_files(
     verify: bool,
     skip_existing: bool,
     format: str | None,
-    quality: int | None,
+    quality: int | str | None,
     depth: str | None,
+    keep_scale: bool,
+    keep_dates: bool,
+    sidecars: bool,
     drop_alpha: bool,
     data_range: float | None,
     csv: str | None,
@@ -47,6 +50,8 @@ def convert_files(
     started = time.perf_counter()
     if output is None and (stack or not in_place):
         raise DenoiseError("say where to write: -o PATH" + ("" if stack else ", or --in-place"))
+    if keep_scale and not depth:
+        raise DenoiseError("--keep-scale needs --depth, as in --depth float --keep-scale")
     found = discover(inputs, avoid=[output])
     if in_place:
         found.without_optional("that --in-place leaves alone unless named")
@@ -65,7 +70,16 @@ def convert_files(
         raise DenoiseError(
             "--skip-existing cannot tell which files --in-place has done; write to another folder"
         )
-    options = WriteOptions(quality, depth, drop_alpha, data_range, allow_loss, verify)
+    options = WriteOptions(
+        quality if isinstance(quality, int) else None,
+        depth,
+        drop_alpha,
+        data_range,
+        allow_loss,
+        verify,
+        keep_scale,
+        quality == "keep",
+    )
     recipe = Recipe(
         spec,
         options,
@@ -75,6 +89,8 @@ def convert_files(
         copies,
         tuple(found.sources) if stack else (),
         bool(report),
+        keep_dates,
+        sidecars,
     )
     shared = [targets[0].source.path, targets[-1].source.path, output or inputs[0], *other_inputs]
     results = executor_for(jobs, scheduler, device).run(partial(convert, recipe), targets, shared)

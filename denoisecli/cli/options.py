@@ -9,9 +9,9 @@ from click.shell_completion import CompletionItem
 
 from denoisecli.batch.executors.executor import Executor
 from denoisecli.cli.console import console
-from denoisecli.io.conversion import DEPTHS
+from denoisecli.core.depths import DEPTHS
 from denoisecli.io.document import DEFAULT_QUALITY
-from denoisecli.io.formats import BY_EXTENSION, WRITTEN
+from denoisecli.io.formats import FORMATS, WRITTEN, format_to_write
 
 F = TypeVar("F", bound=Callable[..., Any])
 PATH = click.Path(allow_dash=True, readable=False)
@@ -70,9 +70,17 @@ def _not_empty(context: click.Context, parameter: click.Parameter, value: str | 
 def _format_name(context: click.Context, parameter: click.Parameter, value: str | None) -> str | None:
     if value is None:
         return None
-    if (kind := BY_EXTENSION.get("." + value.lower().lstrip("."))) is None or kind.stand_ins:
+    if (
+        kind := FORMATS.get(value.lower()) or format_to_write("a." + value.lstrip("."))
+    ) is None or kind.stand_ins:
         raise click.BadParameter(f"choose from {', '.join(WRITTEN)}")
     return kind.name
+
+
+def _quality(context: click.Context, parameter: click.Parameter, value: str | None) -> int | str | None:
+    if value is None or value.lower() == "keep":
+        return value and value.lower()
+    return int(click.IntRange(1, 100)(value, parameter, context))
 
 
 def path_option(*names: str, **settings: Any) -> Callable[[F], F]:
@@ -165,13 +173,19 @@ writing = together(
     ),
     click.option(
         "--quality",
-        metavar="N",
-        type=click.IntRange(1, 100),
-        help=f"Quality of JPEG, and of lossy WebP, AVIF and JPEG XL.  [default: {DEFAULT_QUALITY}]",
+        metavar="N|keep",
+        callback=_quality,
+        help="Quality of JPEG, and of lossy WebP, AVIF and JPEG XL; keep codes a JPEG as its source was."
+        f"  [default: {DEFAULT_QUALITY}]",
     ),
     click.option(
         "--depth", type=click.Choice(list(DEPTHS)), help="Convert the data range to this sample type."
     ),
+    click.option(
+        "--keep-scale", is_flag=True, help="With --depth, keep the values in the input's own units."
+    ),
+    click.option("--keep-dates", is_flag=True, help="Give each output its input's modification time."),
+    click.option("--sidecars", is_flag=True, help="Copy each picture's .xmp, .aae and world files too."),
     click.option("--drop-alpha", is_flag=True, help="Discard transparency."),
     data_range,
     csv,

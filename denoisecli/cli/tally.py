@@ -17,6 +17,7 @@ class Tally:
     def __init__(self) -> None:
         self._counts: Counter[str] = Counter()
         self._excused: list[tuple[str, str]] = []
+        self._sidecars: list[str] = []
         self._axes: set[str] = set()
 
     def add(self, outcome: Outcome) -> None:
@@ -24,6 +25,7 @@ class Tally:
             self._excused.append((outcome.input, f"{outcome.input}: {outcome.message}"))
             return
         self._counts[outcome.event or outcome.status] += 1
+        self._sidecars += outcome.sidecars_left[: not self._sidecars]
         self._axes.update(outcome.axes if outcome.event == "changed" else "")
         if outcome.status == "error":
             console.error(outcome.failure)
@@ -52,6 +54,10 @@ class Tally:
         if counts["unchanged"] and is_auto(spec) and not re.search("sigma|strength", spec, re.IGNORECASE):
             console.hint(
                 "To denoise those left alone, use -f auto:strength=1.5, or give the noise: -f auto:sigma=2%."
+            )
+        if self._sidecars:
+            console.hint(
+                f"Sidecar files such as {self._sidecars[0]} were left behind. --sidecars copies them."
             )
         if self._axes and is_auto(spec) and "along" not in spec.lower():
             options = " or ".join(f"-f auto:along={axis}" for axis in AXIS_NAMES if axis in self._axes)

@@ -10,16 +10,22 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from denoisecli.batch.discover import Source
 from denoisecli.batch.plan import Target, stamp
+from denoisecli.batch.sidecars import sidecars_of
 from denoisecli.batch.tasks.frames import open_frames
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.axes import declared_axes
+from denoisecli.core.depths import KEEP_FRACTIONS
 from denoisecli.core.errors import DenoiseError, explain
+from denoisecli.core.fractions import unrounded
+from denoisecli.core.image import Page
 from denoisecli.core.masks import storable
 from denoisecli.core.pages import Pages
 from denoisecli.core.records import Filtering
+from denoisecli.core.rounding import light_lost_to_rounding
+from denoisecli.core.sampling import digest
 from denoisecli.core.spec import parse_spec
 from denoisecli.filters import FILTERS
-from denoisecli.io.companions import copy_companions
+from denoisecli.io.companions import copy_beside, copy_companions
 from denoisecli.io.conversion import WriteOptions, check_fits
 from denoisecli.io.formats import FORMATS, Format
 from denoisecli.io.previews import looks_different
@@ -43,6 +49,8 @@ class Recipe(NamedTuple):
     copies: int | None = None
     frames: tuple[Source, ...] = ()  # set if all inputs are one stack
     with_pictures: bool = False  # for a report
+    keep_dates: bool = False
+    sidecars: bool = False
 
 
 class Outcome(NamedTuple):
@@ -60,6 +68,7 @@ class Outcome(NamedTuple):
     event: Literal["", "changed", "unchanged", "would lose", "passed over"] = ""
     axes: str = ""  # of z and t, those that the file has
     shown: "Shown | None" = None
+    sidecars_left: tuple[str, ...] = ()
 
 
 def convert(recipe: Recipe, target: Target, worker: Worker) -> list[Outcome]:
@@ -93,7 +102,7 @@ def _convert(recipe: Recipe, target: Target, worker: Worker, files: ExitStack) -
             raise DenoiseError("the file is read-only")
         opened = opened or _open(recipe, source, worker, files)
         try:
-            outcome = _produce(recipe, target, outcome, copy, *opened, worker)
+            outcome = _produce(recipe, target, outcome, copy, opened, worker)
         except WouldLose as error:
             outcome = outcome._replace(status="skipped", message=str(error), event="would lose")
         now = time.perf_counter()
@@ -110,47 +119,68 @@ def _reason_to_skip(recipe: Recipe, target: Target, path: str) -> str:
     return ""
 
 
-def _open(recipe: Recipe, source: Source, worker: Worker, files: ExitStack) -> tuple[Image, Pages]:
+class _Opened(NamedTuple):
+    image: Image
+    pages: Pages
+    is_sensor_data: bool  # the pages have yet to be developed
+
+
+def _open(recipe: Recipe, source: Source, worker: Worker, files: ExitStack) -> _Opened:
     if recipe.frames:
-        return open_frames(recipe.frames, recipe.reading, worker, files)
-    image = files.enter_context(worker.open(source.path, recipe.reading))
-    return image, image.pages if recipe.seed is None else image.developed(image.pages)
+        image, pages, as_stored = open_frames(recipe.frames, recipe.reading, worker, files)
+    else:
+        image, as_stored = files.enter_context(worker.open(source.path, recipe.reading)), recipe.seed is None
+        pages = image.pages if as_stored else image.developed(image.pages)
+    return _Opened(image, pages, as_stored and image.document.holds_sensor_data)
 
 
 def _produce(
-    recipe: Recipe, target: Target, outcome: Outcome, copy: int, image: Image, pages: Pages, worker: Worker
+    recipe: Recipe, target: Target, outcome: Outcome, copy: int, opened: _Opened, worker: Worker
 ) -> Outcome:
-    notes: list[str] = []
-    kind, is_stored = _output_format(recipe, target, image, notes), pages is image.pages
+    (image, pages, is_sensor_data), options, notes = opened, recipe.options, list[str]()
+    kind = _output_format(recipe, target, opened, notes)
     pages = pages.held() if pages.is_small else pages
     first = pages.rows(0, 0, 1) if pages.in_bands(0) else pages[0]
-    check_fits(first, kind, recipe.options)  # before the work, not after it
-    if len(pages) == 1 and not pages.in_bands(0) and first.valid is not None and not first.valid.any():
-        notes.append("it has no valid pixel: all are transparent, NaN or the no-data value")
-    nodata = recipe.reading.nodata
-    if nodata is not None and math.isfinite(nodata) and storable(nodata, first.pixels) is None:
-        notes.append(f"--nodata {nodata:g} marks nothing, since {first.pixels.dtype} cannot hold it")
-    filtering = _start(recipe, pages, target.source, copy, worker, notes)
+    check_fits(first, kind, options)  # It is better to fail before the work.
+    notes += _about_invalid_samples(first, pages, recipe.reading.nodata)
+    if recipe.seed is None:
+        runner, chain = worker.runner(options.data_range, notes.append), parse_spec(recipe.spec, FILTERS)
+        is_filtered = any(step.method.name != "none" for step in chain)
+        keeps_fractions = is_filtered and (is_sensor_data or options.depth in ("16", "float"))
+        filtering = runner.start(
+            pages.each(lambda _, page: unrounded(page)) if keeps_fractions else pages, chain
+        )
+    else:
+        filtering = _with_noise(recipe, pages, target.source, copy, worker)
     results = filtering.pages.held() if filtering.pages.is_small else filtering.pages
+    if recipe.seed is None and is_filtered and not keeps_fractions:
+        after = results[0] if results.is_small else None
+        before = first if not pages.in_bands(0) else digest(pages, 0, 0)
+        lost = light_lost_to_rounding(before, after, pages, chain, runner)
+        notes += [f"{lost}; {KEEP_FRACTIONS}"] * bool(lost)
+        del before, after
     different = results.is_small and looks_different(first, results[0], image)
-    options = recipe.options
-    if is_stored and (developed := image.developed(results)) is not results:
-        results, options = developed, options._replace(data_range=None)  # that range was the sensor's
+    wants_pictures = recipe.with_pictures and (filtering.changed or not results.is_small)
+    pictures = (
+        image.developed(results) if is_sensor_data and (wants_pictures or kind.name != "dng") else results
+    )
+    if is_sensor_data:  # A data range that the user gave was the sensor's.
+        results, options = results if kind.name == "dng" else pictures, options._replace(data_range=None)
     shown = None
-    if recipe.with_pictures and (filtering.changed or not results.is_small):
+    if wants_pictures:
         from denoisecli.batch.tasks.pictures import before_and_after
 
-        shown = before_and_after(
-            image, image.developed(pages) if is_stored else pages, results, options.data_range
-        )
+        before_all = image.developed(pages.select([0])) if is_sensor_data else pages
+        shown = before_and_after(image, before_all, pictures, options.data_range)
     filtering = filtering._replace(pages=results)
-    del pages, first  # the encoder can use their memory
+    del pages, first, pictures  # The encoder can use their memory.
+    source_path, path = worker.locate(image.path), worker.locate(outcome.output)
     result = Result(results, image, lambda: filtering.changed, filtering.spec, different)
-    located = worker.locate(outcome.output)
-    destination = Destination(located, kind, _mode_of(worker.locate(image.path)), target.stamp is not None)
-    notes += write_image(result, destination, options)
-    if kind is image.format:
-        notes += copy_companions(image, worker.locate(image.path), located)
+    notes += write_image(result, _destination(source_path, path, kind, target, recipe.keep_dates), options)
+    notes += copy_companions(image, source_path, path) if kind is image.format else ()
+    sidecars = [] if STREAM in (source_path, path) else list(sidecars_of(source_path, path))
+    for original, beside in sidecars if recipe.sidecars else ():
+        notes += copy_beside(original, beside, recipe.keep_dates)
     return outcome._replace(
         spec=filtering.spec,
         width=results.outlines[0].width,
@@ -159,11 +189,23 @@ def _produce(
         event="changed" if filtering.changed else "unchanged",
         axes="".join(declared_axes(results.outlines)) * (image.document.metadata.durations is None),
         shown=shown,
+        sidecars_left=tuple(original for original, beside in sidecars if not os.path.lexists(beside)),
     )
 
 
-def _output_format(recipe: Recipe, target: Target, image: Image, notes: list[str]) -> Format:
-    kind = FORMATS[target.format] if target.format else image.default_output
+def _about_invalid_samples(first: Page, pages: Pages, nodata: float | None) -> Iterator[str]:
+    if len(pages) == 1 and not pages.in_bands(0) and first.valid is not None and not first.valid.any():
+        yield "it has no valid pixel: all are transparent, NaN or the no-data value"
+    if nodata is not None and math.isfinite(nodata) and storable(nodata, first.pixels) is None:
+        yield f"--nodata {nodata:g} marks nothing, since {first.pixels.dtype} cannot hold it"
+
+
+def _output_format(recipe: Recipe, target: Target, opened: _Opened, notes: list[str]) -> Format:
+    kind = FORMATS[target.format] if target.format else opened.image.default_output
+    if kind.name == "dng" and not opened.is_sensor_data:
+        raise DenoiseError("a DNG holds a sensor's readings, and so is written only by filtering a raw file")
+    if kind.name == "dng" and recipe.options.depth:
+        raise DenoiseError("a DNG gets the bits that it needs; leave out --depth")
     if recipe.seed is not None and not kind.exact:
         if target.format is None and target.stamp is None:
             return FORMATS["png"]
@@ -172,20 +214,18 @@ def _output_format(recipe: Recipe, target: Target, image: Image, notes: list[str
     return kind
 
 
-def _start(
-    recipe: Recipe, pages: Pages, source: Source, copy: int, worker: Worker, notes: list[str]
-) -> Filtering:
-    data_range = recipe.options.data_range
-    if recipe.seed is None:
-        return worker.runner(data_range, notes.append).start(pages, parse_spec(recipe.spec, FILTERS))
+def _with_noise(recipe: Recipe, pages: Pages, source: Source, copy: int, worker: Worker) -> Filtering:
     from denoisecli.noise import NOISES, add_to_pages, file_seed
 
-    seed = file_seed(recipe.seed, source.relative)
-    return add_to_pages(pages, parse_spec(recipe.spec, NOISES), seed, worker.tiler, copy, data_range)
+    assert recipe.seed is not None
+    seed, chain = file_seed(recipe.seed, source.relative), parse_spec(recipe.spec, NOISES)
+    return add_to_pages(pages, chain, seed, worker.tiler, copy, recipe.options.data_range)
 
 
-def _mode_of(path: str) -> int:
-    if path == STREAM:
-        return 0o666
-    mode = os.stat(path).st_mode
-    return mode & 0o777 if stat.S_ISREG(mode) else 0o666
+def _destination(source: str, path: str, kind: Format, target: Target, keep_dates: bool) -> Destination:
+    """A new file takes its source's permissions, as with `cp`."""
+    destination = Destination(path, kind, replaces_source=target.stamp is not None)
+    if source == STREAM or not stat.S_ISREG((status := os.stat(source)).st_mode):
+        return destination
+    times = (status.st_atime_ns, status.st_mtime_ns) if keep_dates else None
+    return destination._replace(mode=status.st_mode & 0o777, times=times)
