@@ -81,19 +81,21 @@ def folder_name(spec: Spec) -> str:
     return f"{safe[:100]}-{crc32(spec.meaning.encode(errors='replace')):08x}"
 
 
-def _prepare(settings: Settings, trial: Trial, worker: Worker) -> tuple[Pages, Pages, list[Page]]:
-    """The clean image, the noisy one, and the frames for stack filters, of which it is the first."""
+def _prepare(
+    settings: Settings, trial: Trial, worker: Worker
+) -> tuple[Pages, Pages, list[Page], bytes | None]:
+    """The clean image, the noisy one, the frames for stack filters, and the clean image's profile."""
     subject = trial.subject
     if subject.problem:
         raise DenoiseError(subject.problem)
 
-    def read(path: str) -> Pages:
+    def read(path: str) -> tuple[Pages, bytes | None]:
         with worker.open(path, settings.reading) as image:
-            return image.displayed().held()
+            return image.displayed().held(), image.document.metadata.icc
 
-    clean = read(subject.path)
+    clean, icc = read(subject.path)
     if subject.noisy_path:
-        return _resized(clean, trial.size), _resized(read(subject.noisy_path), trial.size), []
+        return _resized(clean, trial.size), _resized(read(subject.noisy_path)[0], trial.size), [], icc
     clean = _resized(clean, trial.size)
     chain, seed = parse_spec(trial.noise.text, NOISES), file_seed(settings.seed, subject.name)
     copies = settings.frames if any(method.stack for method in trial.filters) else 1
@@ -101,7 +103,7 @@ def _prepare(settings: Settings, trial: Trial, worker: Worker) -> tuple[Pages, P
         add_to_pages(clean, chain, seed, worker.tiler, copy, settings.data_range).pages.held()
         for copy in range(copies)
     ]
-    return clean, draws[0], [draw[0] for draw in draws]
+    return clean, draws[0], [draw[0] for draw in draws], icc
 
 
 def _resized(pages: Pages, size: Size | None) -> Pages:
@@ -114,10 +116,13 @@ def _resized(pages: Pages, size: Size | None) -> Pages:
 
 def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
     try:
-        clean, noisy, frames = _prepare(settings, trial, worker)
+        clean, noisy, frames, icc = _prepare(settings, trial, worker)
     except Exception as error:
         return Findings({}, {}, [failure_line(trial.subject.path, error)])
-    region, display = busiest_region(clean[0]), Display.of(clean[0], scale_of(clean[0], settings.data_range))
+    region, display = (
+        busiest_region(clean[0]),
+        Display.of(clean[0], scale_of(clean[0], settings.data_range), icc),
+    )
     findings = Findings({}, {}, [], _constant_share(clean[0]), display.is_stretched)
     if trial.with_crops:
         findings.crops[None] = display.levels(cropped(clean[0], region))
@@ -160,7 +165,7 @@ def time_trial(settings: Settings, trial: Trial, worker: Worker) -> tuple[list[T
     """The timings, and the failures."""
     timings = []
     try:
-        _, noisy, frames = _prepare(settings, trial, worker)
+        _, noisy, frames, _ = _prepare(settings, trial, worker)
         runner = worker.runner(settings.data_range)
         for method in trial.filters:
             if method == NONE:

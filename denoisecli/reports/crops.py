@@ -11,6 +11,7 @@ from denoisecli.numerics.ramps import shrunk
 
 SIDE = 160  # at twice its size, it fits a phone
 SAMPLES = 40_000
+PROFILE_SPACES = {"grey": b"GRAY", "rgb": b"RGB ", "cmyk": b"CMYK"}
 # A picture whose brightest parts stay below this share of the range is stretched. 8 bits rarely need it.
 DARK, DARK_IN_BYTES = 0.5, 0.2
 # If the median is then still below the first, it is linear light, and is lifted to the second.
@@ -23,9 +24,18 @@ class Display(NamedTuple):
     scale: Scale
     exponent: float = 1
     is_stretched: bool = False
+    icc: bytes | None = None
 
     @classmethod
-    def of(cls, page: Page, scale: Scale) -> "Display":
+    def of(cls, page: Page, scale: Scale, icc: bytes | None = None) -> "Display":
+        """With a profile, the picture's own curve says how bright it looks, and none is guessed."""
+        display = cls._fitted(page, scale)
+        if not icc or icc[16:20] != PROFILE_SPACES.get(page.model):
+            return display
+        return cls(display.scale, 1, display.scale != scale, icc) if page.is_float else cls(scale, icc=icc)
+
+    @classmethod
+    def _fitted(cls, page: Page, scale: Scale) -> "Display":
         step = int((page.pixels.size / SAMPLES) ** 0.5) + 1
         sample = page.rearranged(lambda array: array[::step, ::step])
         values = (
@@ -59,7 +69,9 @@ class Display(NamedTuple):
             shades = np.clip(
                 np.nan_to_num((page.pixels - np.float64(self.scale.low)) / self.scale.span), 0, 1
             )
-        if page.model == "cmyk":
+        if self.icc and (in_srgb := _in_srgb(shades, self.icc, page.model)) is not None:
+            shades = in_srgb
+        elif page.model == "cmyk":
             shades = (1 - shades[..., :3]) * (1 - shades[..., 3:])
         elif page.model != "rgb":
             shades = shades[..., :1]
@@ -68,6 +80,25 @@ class Display(NamedTuple):
             checks = (np.indices(shades.shape[:2]) // 8).sum(axis=0) % 2
             shades = np.where(page.valid.any(axis=2, keepdims=True), shades, 0.4 + 0.2 * checks[..., None])
         return np.asarray(np.rint(255 * shades), np.uint8)
+
+
+def _in_srgb(shades: Array, icc: bytes, model: str) -> Array | None:
+    """As a browser shows a picture that has no profile. None if the profile is damaged."""
+    import imagecodecs
+
+    samples = np.rint(65535 * shades).astype(np.uint16)
+    try:
+        converted = imagecodecs.cms_transform(
+            samples[..., 0] if model == "grey" else samples,
+            icc,
+            imagecodecs.cms_profile("srgb"),
+            colorspace="gray" if model == "grey" else model,
+            outcolorspace="rgb",
+            planar=False,
+        )
+    except (imagecodecs.CmsError, ValueError):
+        return None
+    return np.asarray((converted[..., 1:2] if model == "grey" else converted) / 65535)
 
 
 def around(x: int, y: int, height: int, width: int) -> Region:
@@ -105,7 +136,7 @@ class _Look(NamedTuple):
 
     @classmethod
     def of(cls, page: Page, region: Region, display: Display) -> "_Look":
-        levels = display.levels(cropped(page, region)).mean(axis=2)
+        levels = display._replace(icc=None).levels(cropped(page, region)).mean(axis=2)
         coarse = np.pad(shrunk(levels, 4), (0, 1), "edge")
         slopes = np.hypot(coarse[1:, :-1] - coarse[:-1, :-1], coarse[:-1, 1:] - coarse[:-1, :-1])
         blank = np.mean(levels == np.roll(levels, 2, axis=1))

@@ -31,7 +31,10 @@ def before_and_after(image: Image, before: Pages, after: Pages, data_range: floa
     )
     if new is old:
         return None
-    display, region = Display.of(old, scale_of(old, data_range)), busiest_region(old)
+    display, region = (
+        Display.of(old, scale_of(old, data_range), image.document.metadata.icc),
+        busiest_region(old),
+    )
     first, second = (
         turn(display.levels(cropped(page, region)), image.document.metadata.orientation)
         for page in (old, new)
@@ -41,7 +44,7 @@ def before_and_after(image: Image, before: Pages, after: Pages, data_range: floa
     return Shown(Comparison(caption, first, [("", second)], display.is_stretched), change)
 
 
-def where_it_differs(pair: Pair, caption: str) -> Comparison:
+def where_it_differs(pair: Pair, caption: str, icc: bytes | None) -> Comparison:
     colours = [channel for channel in pair.channels if not channel.is_alpha]
     colours = colours if len(colours) == 3 else colours[:1]
     height, width = colours[0].reference.samples.shape
@@ -64,7 +67,7 @@ def where_it_differs(pair: Pair, caption: str) -> Comparison:
         )
 
     display = Display.of(
-        page(0, slice(None, None, step), slice(None, None, step)), colours[0].reference.wanted
+        page(0, slice(None, None, step), slice(None, None, step)), colours[0].reference.wanted, icc
     )
     reference, test = (display.levels(page(side, *region)) for side in (0, 1))
     caption += f", from x {region[1].start}, y {region[0].start}"

@@ -11,6 +11,7 @@ from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core.applying import Chain
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import DenoiseError
+from denoisecli.core.fractions import unrounded
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.runner import Runner
@@ -58,7 +59,11 @@ def _preview(previewing: Previewing, image: Image, runner: Runner) -> FilePrevie
         return page.rearranged(lambda array: turn(array, orientation))
 
     before = upright(stored if developed is pages else developed[index])
-    display = Display.of(before, scale_of(before, previewing.data_range))
+    display = Display.of(
+        before,
+        scale_of(before, None if developed is not pages else previewing.data_range),
+        image.document.metadata.icc,
+    )
     regions = _regions(before, display, previewing.places)
     # Developing a raw file mixes pixels anew, so that has to be whole.
     focus = (
@@ -68,7 +73,8 @@ def _preview(previewing: Previewing, image: Image, runner: Runner) -> FilePrevie
     )
     results, specs, seconds, timed = [], [], [], dict[str, float]()
     for spec in previewing.specs:
-        filtering = runner.start(pages, parse_spec(spec, FILTERS), focus)
+        given = pages if developed is pages else pages.each(lambda _, page: unrounded(page))
+        filtering = runner.start(given, parse_spec(spec, FILTERS), focus)
         after = upright(image.developed(filtering.pages)[index])
         results.append([display.levels(cropped(after, region)) for region in regions.values()])
         specs.append(filtering.spec)

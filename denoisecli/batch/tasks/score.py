@@ -54,12 +54,18 @@ def score_pair(scoring: Scoring, task: tuple[Pairing, str | None], worker: Worke
         if pairing.test.problem:
             raise DenoiseError(pairing.test.problem)
         with ExitStack() as files:
+            profiles: list[bytes | None] = []
 
             def read(path: str) -> Pages:
-                return files.enter_context(worker.open(path, scoring.reading)).displayed()
+                image = files.enter_context(worker.open(path, scoring.reading))
+                pages = image.displayed()
+                profiles.append(image.document.metadata.icc)
+                return pages
 
             reference, noisy = read(pairing.reference), read(pairing.noisy) if pairing.noisy else None
-            return _score(scoring, pairing, picture, (reference, read(pairing.test.path), noisy), worker)
+            return _score(
+                scoring, pairing, picture, (reference, read(pairing.test.path), noisy), profiles[0], worker
+            )
     except Exception as error:
         failure = failure_line(pairing.test.path, error)
         # If its reference is of a usual format, the pair is one that a gate relies on.
@@ -73,6 +79,7 @@ def _score(
     pairing: Pairing,
     picture: str | None,
     images: tuple[Pages, Pages, Pages | None],
+    icc: bytes | None,
     worker: Worker,
 ) -> Scores:
     (reference, test, noisy), cautions = images, Cautions()
@@ -87,7 +94,7 @@ def _score(
         ):
             if scoring.with_pictures and (error := _relative_error(pair)) > worst:
                 caption = pairing.test.path + f", page {number}" * (len(test) > 1)
-                worst, comparison = error, where_it_differs(pair, caption)
+                worst, comparison = error, where_it_differs(pair, caption, icc)
             cautions.see(pair)
             if differences:
                 differences.add(pair)
