@@ -7,7 +7,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from denoisecli.core.errors import DenoiseError, explain
-from denoisecli.io.formats import MAGIC_LENGTH, Format, format_of_content, format_of_name
+from denoisecli.io.formats import (
+    AMBIGUOUS,
+    MAGIC_LENGTH,
+    Format,
+    format_of_content,
+    format_of_name,
+    split_extension,
+)
 from denoisecli.io.reading import STREAM
 
 _WILDCARD = re.compile(r"[*?[]")
@@ -102,14 +109,15 @@ def _as_image(path: str, relative: str, found: Found) -> Iterator[Source]:
 
 
 def _format_of(path: str) -> Format | None:
-    """By extension: many other files look like TIFF inside. Without one, by content."""
+    """By extension: many other files look like TIFF inside. Without one that tells, by content."""
     if os.path.exists(path) and not os.path.isfile(path):
         return None
-    if os.path.splitext(path)[1]:
+    extension = split_extension(path)[1].lower()
+    if extension and extension.removesuffix(".gz") not in AMBIGUOUS:
         return format_of_name(path)
     try:
         with open(path, "rb") as file:
-            return format_of_content(file.read(MAGIC_LENGTH))
+            return format_of_content(file.read(MAGIC_LENGTH), path)
     except OSError:
         return None
 
