@@ -24,7 +24,7 @@ LAYERS = {
     """,
     "filters": """
         parameters plugins
-        bm3d windows wrapped
+        bm3d stripes windows wrapped
         impulse learned
         frames
         papers auto

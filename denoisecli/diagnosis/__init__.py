@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.impulses import Impulses, find_impulses
 from denoisecli.diagnosis.layouts import has_only_lone_changes, is_mosaic, is_two_level
-from denoisecli.diagnosis.specks import find_hot_pixels, find_specks, is_screened
+from denoisecli.diagnosis.specks import find_hot_pixels, find_specks, is_screened, is_soft_halftone
+from denoisecli.diagnosis.stripes import has_certain_stripes
 
 if TYPE_CHECKING:
     from denoisecli.diagnosis.grain import NoiseEstimate
@@ -17,46 +18,64 @@ SMALLEST_SIDE = 8  # A narrower picture has too few pixels to tell grain from de
 
 
 class Diagnosis(NamedTuple):
-    impulses: Impulses | None
-    grain: "NoiseEstimate | None"  # None for a picture that cannot have any
-    mosaic: bool
+    impulses: Impulses | None = None
+    stripes: str | None = None  # rows, columns, or auto for both
+    grain: "NoiseEstimate | None" = None  # None for a picture that cannot have any
+    mosaic: bool = False
 
     @property
     def has_visible_grain(self) -> bool:
         return self.grain is not None and self.grain.is_visible
 
 
-def diagnose(sample: Sequence[Tile], repaired: Callable[[Impulses], Sequence[Tile]]) -> Diagnosis | None:
+def diagnose(sample: Sequence[Tile], repaired: Callable[[Diagnosis], Sequence[Tile]]) -> Diagnosis | None:
     """Of a few pages of one channel, or of one. None if they are too unlike to share a diagnosis.
 
-    Grain can be measured only once the impulses are gone, so `repaired` gives the pages without them.
+    Grain can be measured only once impulses and stripes are gone, so `repaired` gives the pages without them.
     """
     from denoisecli.diagnosis.grain import NoiseEstimate  # Other filters need not wait for the model to load.
 
+    if sample[0].is_labels:
+        return Diagnosis()
     layouts = {(image.mosaic or is_mosaic(image), is_two_level(image)) for image in sample}
     if len(layouts) > 1:
         return None
     [(mosaic, two_level)] = layouts
-    found = [_impulses(image, two_level) for image in sample]
+    found = [_impulses(image, two_level, mosaic) for image in sample]
     present = sorted((each for each in found if each), key=lambda each: each.amount)
     kinds = {each and each.kind for each in found}
-    if (
-        kinds - {None} != {"hot"}
-        and present
-        and (len(kinds) > 1 or present[-1].amount > UNLIKE * present[0].amount)
-    ):
+    is_rare = kinds <= {None, "hot", "photosites"}  # A page may well have none of those.
+    if not is_rare and (len(kinds) > 1 or present[-1].amount > UNLIKE * present[0].amount):
         return None
-    impulses = present[len(present) // 2] if present else None
+    diagnosis = Diagnosis(present[len(present) // 2] if present else None, mosaic=mosaic)
     if two_level or min(sample[0].data.shape[:2]) < SMALLEST_SIDE:
-        return Diagnosis(impulses, None, mosaic)
-    sample = repaired(impulses) if impulses else sample
-    grain = None if all(map(has_only_lone_changes, sample)) else NoiseEstimate.of(sample, mosaic)
-    return Diagnosis(impulses, grain, mosaic)
+        return diagnosis
+    diagnosis = diagnosis._replace(stripes=None if mosaic else _stripes(sample))
+    sample = repaired(diagnosis)
+    return (
+        diagnosis
+        if all(map(has_only_lone_changes, sample))
+        else diagnosis._replace(grain=NoiseEstimate.of(sample, mosaic))
+    )
 
 
-def _impulses(image: Tile, two_level: bool) -> Impulses | None:
+def _impulses(image: Tile, two_level: bool, mosaic: bool) -> Impulses | None:
+    from denoisecli.diagnosis.photosites import find_hot_photosites
+
     if two_level:
         if (specks := find_specks(image)) or is_screened(image):
             return specks
         return find_impulses(image, "fixed", spare_stars=True)
-    return find_impulses(image, spare_stars=True) or find_hot_pixels(image)
+    impulses = find_impulses(image, spare_stars=True)
+    if impulses and is_soft_halftone(image):
+        return None
+    return impulses or (find_hot_photosites if mosaic else find_hot_pixels)(image)
+
+
+def _stripes(sample: Sequence[Tile]) -> str | None:
+    planes = [image.data[..., image.data.shape[2] // 2] for image in sample]
+    rows, columns = (
+        all(map(has_certain_stripes, planes)),
+        all(has_certain_stripes(plane.T) for plane in planes),
+    )
+    return "auto" if rows and columns else "rows" if rows else "columns" if columns else None

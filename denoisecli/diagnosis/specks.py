@@ -120,6 +120,15 @@ def is_screened(image: Tile) -> bool:
     return bool(pairs.max() > IN_STEP * usual + 5 * usual**0.5)
 
 
+def is_soft_halftone(image: Tile) -> bool:
+    """Is it a halftone whose two levels were blurred by resizing or JPEG? Its dots would pass for impulses."""
+    plane = image.data[..., image.data.shape[2] // 2 :][..., :1]
+    low, high = float(plane.min()), float(plane.max())
+    from_the_middle = np.abs(plane[::3, ::3] - (low + high) / 2)
+    is_nearly_two_level = np.mean(from_the_middle > 0.3 * (high - low)) > 0.6
+    return bool(is_nearly_two_level) and is_screened(image._replace(data=plane > (low + high) / 2))
+
+
 def find_specks(image: Tile) -> Impulses | None:
     """Small blots that are strewn at random over the bare paper of a two-level page."""
     from scipy import ndimage, spatial

@@ -19,17 +19,17 @@ def _declared_in(modules: Iterable[ModuleType]) -> list[Filter]:
 
 
 def _every_filter() -> list[Filter]:
-    from denoisecli.filters import auto, learned, wrapped
+    from denoisecli.filters import auto, learned, stripes, wrapped
     from denoisecli.filters.bm3d import stages
     from denoisecli.filters.frames import merging, plain
-    from denoisecli.filters.impulse import repair
+    from denoisecli.filters.impulse import photosites, repair
     from denoisecli.filters.papers.agarwal import histeq
     from denoisecli.filters.papers.bormane import lee
     from denoisecli.filters.papers.cocianu import mnr, nfpca, pnra, row_models, simulated_noise
     from denoisecli.filters.windows import adaptive_median, bilateral
 
     modules = (
-        *(auto, learned, stages, repair, adaptive_median, bilateral, wrapped, *QUICK),
+        *(auto, learned, stages, repair, photosites, stripes, adaptive_median, bilateral, wrapped, *QUICK),
         *(lee, histeq, mnr, simulated_noise, nfpca),
         *(merging, plain, pnra, row_models),
     )

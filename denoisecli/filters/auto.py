@@ -14,6 +14,8 @@ from denoisecli.model.weights_folder import check_weights
 
 
 def _impulse_spec(impulses: Impulses) -> str:
+    if impulses.kind == "photosites":
+        return "hot-photosites"
     if impulses.kind in ("hot", "specks"):
         return short_spec("impulse", kind=impulses.kind, height=impulses.height, size=impulses.size)
     salt = significant(impulses.salt, 3) if impulses.kind == "fixed" else None
@@ -22,24 +24,32 @@ def _impulse_spec(impulses: Impulses) -> str:
     return short_spec("impulse", kind=impulses.kind, amount=amount, salt=salt, within=within)
 
 
+def _repairs(diagnosis: Diagnosis) -> list[str]:
+    """The specs of the steps that come before the grain is measured."""
+    impulses = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    return impulses + [short_spec("stripes", direction=diagnosis.stripes)] * bool(diagnosis.stripes)
+
+
 def diagnosis_of(trial: Trial) -> Diagnosis | None:
-    return diagnose(trial("none"), lambda impulses: trial(_impulse_spec(impulses)))
+    return diagnose(trial("none"), lambda so_far: trial("+".join(_repairs(so_far)) or "none"))
 
 
 def spec_for(diagnosis: Diagnosis) -> str:
     """The spec that does what `auto` does with no settings."""
-    specs = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    specs = _repairs(diagnosis)
     if diagnosis.has_visible_grain:
         specs.append(short_spec("learned", layout="mosaic" if diagnosis.mosaic else None))
     return "+".join(specs) or "none"
 
 
 def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> list[str | Resolved] | None:
-    if not values["strength"]:
+    if sample[0].is_labels:
+        sample[0].warn("it is a map of labels, which auto leaves alone")
+    if not values["strength"] or sample[0].is_labels:
         return []
     if (diagnosis := diagnosis_of(trial)) is None:
         return None
-    steps: list[str | Resolved] = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    steps: list[str | Resolved] = [*_repairs(diagnosis)]
     if diagnosis.has_visible_grain or values["sigma"] or (diagnosis.grain and values["strength"] > 1):
         step = Step(LEARNED, values | {"layout": "mosaic" if diagnosis.mosaic else "picture"})
         # `learned` is handed the estimate that it would otherwise make itself.
@@ -50,7 +60,7 @@ def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> list[str | Res
 FILTERS = (
     Filter(
         name="auto",
-        summary="Identifies the noise and removes it with impulse and learned. Leaves a clean image alone.",
+        summary="Identifies the noise and removes it, mostly with learned. Leaves a clean image alone.",
         params=(STRENGTH, EFFORT, ALONG, SIGMA, GRAIN),
         plan=plan,
         ready=check_weights,

@@ -25,6 +25,7 @@ IMPULSE_KINDS = {
     "fixed": "salt-pepper",
     "random": "random-impulse",
     "hot": "salt-pepper",
+    "photosites": "salt-pepper",
     "specks": "salt-pepper",
 }
 LARGEST_READ = 1 << 27  # samples; of a larger page in bands, some rows serve
@@ -100,13 +101,14 @@ def _diagnosed(sample: Sequence[Page], setting: Setting) -> tuple[Diagnosis, lis
         return None
     if not (diagnosis.grain and diagnosis.has_visible_grain):
         return diagnosis, [0.0] * sample[0].pixels.shape[2]
-    if diagnosis.grain.kind == "white" and not (diagnosis.impulses or diagnosis.mosaic):
+    if diagnosis.grain.kind == "white" and not (diagnosis.impulses or diagnosis.stripes or diagnosis.mosaic):
         return diagnosis, measured_sigmas(trials("none")[len(sample) // 2], diagnosis.grain.sigmas)
     return diagnosis, diagnosis.grain.sigmas
 
 
 def _kinds(diagnosis: Diagnosis) -> list[str]:
     impulses = [IMPULSE_KINDS[diagnosis.impulses.kind]] if diagnosis.impulses else []
+    impulses += ["stripes"] * bool(diagnosis.stripes)
     return impulses + (
         diagnosis.grain.kind.split("+") if diagnosis.grain and diagnosis.has_visible_grain else []
     )
