@@ -8,6 +8,7 @@ Hasinoff and others, "Burst photography for high dynamic range and low-light ima
 SIGGRAPH Asia 2016, for merging on a reference so that a failed alignment costs noise, and never a ghost.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.model.normalisation import Normalisation
 from denoisecli.motion.registration import Motion, Pyramid, middle, register
-from denoisecli.numerics.ramps import ramp, shrunk
+from denoisecli.numerics.ramps import enlarged, ramp, shrunk
 
 # Differences are judged on squares of 2×2 pixels, averaged over windows of so many squares.
 WINDOWS = 2, 5, 13
@@ -26,6 +27,7 @@ TEXTURE_WINDOW = 5
 LIKE_NOISE, CHANGED = 3.3, 5.0
 # The same for the mean square in a window, over its usual value. That catches one texture over another.
 SAME_TEXTURE, OTHER_TEXTURE = 1.8, 2.8
+LONE_SPOT, EVENT = (4.3, 5.5), (3.4, 4.4)  # the same for a frame against many others
 SURELY_MOVED = 8.0  # standard deviations, in the middle window
 # Frames may differ by this many times the σ of the noise map. More is not their noise.
 MOST_SURPRISE = 2.5
@@ -182,13 +184,26 @@ def only_here(change: Array, sigma: Array) -> Array:
 
     Against many frames at once, a spot shows that was too faint to tell against any one.
     """
-    brightness, unique = change.mean(axis=0) / sigma, np.zeros(sigma.shape, np.float32)
-    for width in (0.8, 1.8):
-        squares = np.square(gaussian_filter(brightness, width))
-        usual = max(middle(squares[::3, ::3]) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
-        reach = 2 * round(2 * width) + 1
-        unique = np.maximum(
-            unique, maximum_filter(ramp(np.sqrt(squares / usual), CHANGED - 0.7, CHANGED + 0.5), reach)
-        )
-    result: Array = gaussian_filter(unique, 0.7)
+    brightness = change.mean(axis=0) / sigma
+    result: Array = gaussian_filter(
+        np.maximum(*(_standing_out(brightness, width) for width in (0.8, 1.8))), 0.7
+    )
     return result
+
+
+def events(differences: Sequence[Array], sigma: Array) -> Array:
+    """From 0 to 1, where something as wide as a cell happens: any of these differences of frames stands out.
+
+    That is looked for at half the size, since it is too faint to show in single pixels.
+    """
+    halves = [shrunk(difference.mean(axis=0) / sigma, 2) for difference in differences]
+    found = np.max([_standing_out(half, width, EVENT) for half in halves for width in (1.6, 3.5)], axis=0)
+    return enlarged(gaussian_filter(found, 0.6), 2)[: len(sigma), : sigma.shape[1]]
+
+
+def _standing_out(difference: Array, width: float, limits: tuple[float, float] = LONE_SPOT) -> Array:
+    """From 0 to 1, around where a difference, blurred by this σ, is too large for its own noise."""
+    squares = np.square(gaussian_filter(difference, width))
+    usual = max(middle(squares[::3, ::3]) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
+    scores = np.sqrt(squares / usual)
+    return np.asarray(maximum_filter(ramp(scores, *limits), 2 * round(2 * width) + 1))

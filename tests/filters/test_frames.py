@@ -128,3 +128,43 @@ def test_another_dim_and_flat_scene_is_left_out():
     with pytest.warns(DenoiseWarning, match="cannot be aligned"):
         merged = denoise(frames, "merge")
     assert np.abs(ndimage.uniform_filter(merged - frames[0].astype(float), 31)).max() < 0.5
+
+
+@pytest.mark.parametrize("rise, decay", [(0.3, 4), (0.5, 0.01), (0.3, 100)])
+def test_an_event_keeps_its_height_and_its_start(rise, decay):
+    rng, (y, x), time = np.random.default_rng(4), np.indices((120, 120)), np.arange(18)[:, None]
+    cells = np.array([np.hypot(y - a, x - b) < 5.5 for a in range(15, 120, 30) for b in range(15, 120, 30)])
+    onsets = rng.integers(8, 13, len(cells))
+    activity = rise * (time >= onsets) * np.exp(-np.maximum(time - onsets, 0) / decay)
+    clean = 6 + 12 * ndimage.gaussian_filter(np.tensordot(0.5 + activity, cells, 1), (0, 0.7, 0.7))
+    noisy = np.float32(rng.poisson(clean))
+    result, insides = denoise(noisy, "auto:along=t"), ndimage.binary_erosion(cells, np.ones((1, 3, 3)))
+
+    def height(movie, lag):
+        return np.mean(
+            [
+                movie[at + lag, cell].mean() - movie[:4, cell].mean()
+                for at, cell in zip(onsets, insides, strict=True)
+            ]
+        )
+
+    assert height(result, 0) > 0.85 * height(noisy, 0) and height(result, -1) - height(
+        noisy, -1
+    ) < 0.1 * height(noisy, 0)
+    assert psnr(clean, result) > psnr(clean, denoise(noisy)) + 1
+
+
+@pytest.mark.parametrize("axis", "zt")
+@pytest.mark.parametrize("repeats", [1, 4])
+def test_unlike_neighbours_do_no_harm(axis, repeats):
+    scenes = [
+        np.atleast_3d(sample(name))[top : top + 112, 100:212, 0]
+        for name in ("camera", "coins", "coffee", "astronaut")
+        for top in (0, 120)
+    ]
+    clean = np.repeat(scenes[: 8 // repeats], repeats, axis=0)
+    noisy = add_noise(clean, "gaussian:sigma=20")
+    for truth, alone, together in zip(
+        clean, denoise(noisy), denoise(noisy, f"auto:along={axis}"), strict=True
+    ):
+        assert psnr(truth, together) > psnr(truth, alone) + (-0.2 if repeats == 1 else 1)

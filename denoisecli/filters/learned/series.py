@@ -10,7 +10,7 @@ and reconstruction", IEEE Transactions on Image Processing, 2013, for shrinking 
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +29,14 @@ from denoisecli.model.contract import CELL
 from denoisecli.model.denoiser import Removal, remove_noise, to_remove
 from denoisecli.model.noise_map import NoiseMap
 from denoisecli.model.normalisation import Normalisation
-from denoisecli.motion.agreement import Average, Frame, Reference, only_here
+from denoisecli.motion.agreement import Average, Frame, Reference, events, only_here
 from denoisecli.numerics.ramps import shrunk
 
 SLICES, SLICE_STEP = 6, 2
 NEIGHBOURS = 6
+# Slices are compared in a band that keeps this share of white noise's variance. They are unlike if more than
+# the second share of their detail there is not common to both.
+BAND_GAIN, UNSHARED = 0.029, 0.5
 # In units. Even frames with no noise differ by this much once they have been moved.
 LEAST_MISFIT = 0.4
 
@@ -95,7 +98,7 @@ def _noise_of_slab(slab: Sequence[Measured], removal: Removal) -> Array:
 
     details = middle.picture.tiler.cores.map(of_detail, list(coefficients[1:]))
     noise: Array = fft.idct([shared, *details], axis=0, norm="ortho")
-    if not middle.noise.is_linear:
+    if not middle.noise.is_linear or len(slab) == 1:
         return noise
     # A lone pulse that is taken for signal rings in the slices around it. No light is below the background.
     background = np.quantile(
@@ -105,20 +108,41 @@ def _noise_of_slab(slab: Sequence[Measured], removal: Removal) -> Array:
     return np.asarray(np.minimum(noise, slices - darkest))
 
 
-def _along_depth(measured: Callable[[int], Measured], count: int, removal: Removal) -> Iterator[Array]:
-    size = min(SLICES, count)
-    starts, window = (
-        [*range(0, count - size, SLICE_STEP), count - size],
-        np.sin(np.pi * (np.arange(size) + 0.5) / size),
+def _are_alike(first: Measured, second: Measured) -> bool:
+    """Do two slices share most of the detail that stands above their noise?"""
+    step = max(len(first.picture.data) * first.picture.data.shape[1] // 512**2, 1)
+    rows = slice(
+        len(first.picture.data) * (step - 1) // (2 * step), len(first.picture.data) * (step + 1) // (2 * step)
     )
+    planes = [
+        each.noise.normalisation.planes(each.picture.data[rows]).mean(axis=0) for each in (first, second)
+    ]
+    a, b = (gaussian_filter(plane, 1.5) - gaussian_filter(plane, 6) for plane in planes)
+    # The brightness of grey counts three times in the spectrum, and the mean of three colours has a third.
+    noise = BAND_GAIN * sum(
+        np.mean(np.square(n.sigma * np.exp(n.spectrum[..., contract.COARSE]))) / 3
+        for n in (first.noise, second.noise)
+    )
+    apart, together = float(np.mean(np.square(a - b))), float(np.mean(a * a + b * b))
+    return apart < max(2 * noise, noise + UNSHARED * (together - noise))
+
+
+def _along_depth(measured: Callable[[int], Measured], count: int, removal: Removal) -> Iterator[Array]:
+    """Slabs overlap, but never reach across a cut, where a slice is unlike the one before."""
+    is_cut = cache(lambda index: index in (0, count) or not _are_alike(measured(index - 1), measured(index)))
     sums: dict[int, tuple[Array | float, float]] = {}
-    for start, following in zip(starts, [*starts[1:], count], strict=True):
-        noise = _noise_of_slab([measured(index) for index in range(start, start + size)], removal)
+    start = 0
+    while start < count:
+        stop = next((index for index in range(start + 1, start + SLICES) if is_cut(index)), start + SLICES)
+        noise = _noise_of_slab([measured(index) for index in range(start, stop)], removal)
+        window = np.sin(np.pi * (np.arange(len(noise)) + 0.5) / len(noise))
         for index, (planes, weight) in enumerate(zip(noise, window, strict=True), start):
             total, weights = sums.get(index, (0, 0))
             sums[index] = total + np.float32(weight) * planes, weights + weight
+        following = stop if is_cut(stop) else start + (1 if is_cut(stop + 1) else SLICE_STEP)
         for index in range(start, following):
             yield np.asarray(np.divide(*sums.pop(index)))
+        start = following
 
 
 def _along_time(measured: Callable[[int], Measured], count: int, removal: Removal) -> Iterator[Array]:
@@ -129,18 +153,32 @@ def _along_time(measured: Callable[[int], Measured], count: int, removal: Remova
     for index in range(count):
         first = max(min(index - NEIGHBOURS // 2, count - NEIGHBOURS - 1), 0)
         window = {other: frame(other) for other in range(first, min(first + NEIGHBOURS + 1, count))}
-        own, page = window.pop(index), measured(index)
-        reference, average = reference_for(own, page), Average(own.planes)
-        for laid in page.picture.tiler.cores.map(reference.lay, list(window.values())):
-            average.add(laid.planes, laid.weight)
+        current, page = window.pop(index), measured(index)
+        reference, average = reference_for(current, page), Average(current.planes)
+        sides: dict[bool, list[Array]] = {}
+        for other, laid in zip(
+            window, page.picture.tiler.cores.map(reference.lay, list(window.values())), strict=True
+        ):
+            if laid.fits:  # A frame of another scene agrees here and there only by chance.
+                average.add(laid.planes, laid.weight)
+                sides.setdefault(other < index, []).append(
+                    np.where(laid.covered, laid.planes, current.planes)
+                )
+        if not sides:
+            yield network_on(current.planes, page, page.noise.sigma, removal)
+            continue
         change, left = average.result()
-        unique = only_here(change, sigma_map(page.noise, own.pyramid.levels[0]))
-        change -= clipping_bias(own.planes + change, page.noise, left)
+        sigma = sigma_map(page.noise, current.pyramid.levels[0])
+        # An event shows as a step between the earlier and the later frames, or in this frame alone.
+        means = [np.mean(side, axis=0) for side in sides.values()]
+        spots = only_here(change, sigma)
+        unique = np.maximum(spots, events([means[0] - means[-1], change][len(means) < 2 :], sigma))
+        change -= clipping_bias(current.planes + change, page.noise, left)
         change *= 1 - unique
         left = shrunk(np.square(left + (1 - left) * shrunk(unique, 2)), CELL // 2)
-        noise = network_on(own.planes + change, page, page.noise.sigma * np.sqrt(left), removal)
+        noise = network_on(current.planes + change, page, page.noise.sigma * np.sqrt(left), removal)
         # The network would take the tip off what only this frame shows. A light blur has half its noise.
-        yield noise - change - unique * gaussian_filter(noise, (0, 0.8, 0.8))
+        yield noise - change - spots * gaussian_filter(noise, (0, 0.8, 0.8))
 
 
 def denoise_series(pages: Sequence[Tile], axis: str, mosaic: bool, settings: Settings) -> Iterator[Array]:
