@@ -4,6 +4,8 @@ An impulse strikes a pixel whatever its neighbours are. So pixels are chosen by 
 among the chosen, the share of outliers is the density.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +48,7 @@ SHORT_SHARE, SHORT_DEVIATIONS = 0.6, 2.5
 
 
 class Impulses(NamedTuple):
-    kind: str  # fixed, random, hot or specks
+    kind: str  # fixed, random, hot, photosites or specks
     amount: float
     salt: float = 0.5
     height: float | None = None  # of hot pixels, at least
@@ -59,7 +61,7 @@ class Sample(NamedTuple):
 
     centre: Array
     neighbours: Array  # 8 × pixels
-    outer: Array  # the rest of the 7×7 window
+    outer: Callable[[], Array]  # The rest of the 7×7 window, which most pictures never need.
 
 
 def _sample(image: Tile, black: float, span: float) -> Sample:
@@ -67,30 +69,35 @@ def _sample(image: Tile, black: float, span: float) -> Sample:
     step = int((data.size / MOST_SAMPLES) ** 0.5) + 1
     rows, columns = (np.arange(0, length, step) for length in data.shape[:2])
     offsets = sorted(np.ndindex(7, 7), key=lambda offset: max(abs(offset[0] - 3), abs(offset[1] - 3)))
-    window = np.empty((49, len(rows) * len(columns) * data.shape[2]), np.float32)
-    for layer, (y, x) in zip(window, offsets, strict=True):
-        # Wrapped, since a mirror would make a border pixel its own neighbour.
-        values = data[np.ix_((rows + y - 3) % data.shape[0], (columns + x - 3) % data.shape[1])]
-        layer[:] = (values.ravel() - np.float64(black)) / span
-    if (
-        image.valid is not None
-        and (kept := np.broadcast_to(image.valid, data.shape)[::step, ::step].ravel()).any()
-    ):
-        window = window[:, kept]
-    return Sample(window[0], window[1:9], window[9:])
+    kept = None if image.valid is None else np.broadcast_to(image.valid, data.shape)[::step, ::step].ravel()
+
+    def at(offsets: list[tuple[int, ...]]) -> Array:
+        window = np.empty((len(offsets), len(rows) * len(columns) * data.shape[2]), np.float32)
+        for layer, (y, x) in zip(window, offsets, strict=True):
+            # It wraps around, since a mirror would make a border pixel its own neighbour.
+            values = data[(rows + y - 3) % len(data)].take(columns + x - 3, axis=1, mode="wrap")
+            layer[:] = (values.ravel() - np.float64(black)) / span
+        return window[:, kept] if kept is not None and kept.any() else window
+
+    return Sample(at(offsets[:1])[0], at(offsets[1:9]), cache(lambda: at(offsets[9:])))
 
 
 def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) -> Impulses | None:
-    data = image.data
+    """Of a kind: fixed, random, or auto for either. `spare_stars` overlooks bright points on a dark sky."""
     black, white = nominal_range(image)
-    low, high = float(data.min()), float(data.max())
-    if min(data.shape[:2]) < 4 or low == high:
+    low, high = float(image.data.min()), float(image.data.max())
+    if min(image.data.shape[:2]) < 4 or low == high:
         return None
     sample = _sample(image, black, white - black)
-    if _is_dithered(sample):
-        return None
-    night = spare_stars and np.median(sample.centre) < NIGHT
     ends = [np.float32((end - black) / (white - black)) for end in (low, high)]
+    found = _impulses_in(sample, ends, kind, spare_stars)
+    if found is None or _is_dithered(sample):
+        return None
+    return found._replace(within=found.within and found.within * (white - black))
+
+
+def _impulses_in(sample: Sample, ends: list[np.float32], kind: str, spare_stars: bool) -> Impulses | None:
+    night = spare_stars and np.median(sample.centre) < NIGHT
     if kind != "random":
         densities = [_fixed_density(sample, end) for end in ends]
         if night and not densities[0] and 0 < densities[1] < STARS:
@@ -107,11 +114,14 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
     if (amount := _random_density(sample)) <= (STARS if night else FEWEST_RANDOM):
         return None
     if kind != "random" and (within := _scatter_at(ends, sample)):
-        snapped = Sample(*(snapped_to(part, ends[0], ends[1], within) for part in sample))
+        centre, ring, outer = (
+            snapped_to(part, ends[0], ends[1], within) for part in (*sample[:2], sample.outer())
+        )
+        snapped = Sample(centre, ring, lambda: outer)
         pepper, salt = (_fixed_density(snapped, end) for end in ends)
         if pepper + salt > amount:
             share = salt / (pepper + salt)
-            return Impulses("fixed", min(pepper + salt, 1), share, within=within * (white - black))
+            return Impulses("fixed", min(pepper + salt, 1), share, within=within)
     return None if kind == "fixed" else Impulses("random", amount)
 
 
@@ -142,15 +152,20 @@ def _scatter_at(ends: list[np.float32], sample: Sample) -> float:
 
 def _is_dithered(sample: Sample) -> bool:
     """In a dither, a pixel differs more from its neighbours than from those further off. Not in noise."""
-    beside, further = sample.neighbours[[1, 3, 4, 6]], sample.outer
+    beside, further = sample.neighbours[[1, 3, 4, 6]], sample.outer()
     near, far = (np.square(ring - sample.centre).mean(axis=0) for ring in (beside, further))
     return bool(np.mean(near - far) > HIGHLY_SIGNIFICANT * np.std(near - far) / len(near) ** 0.5)
 
 
 def _fixed_density(sample: Sample, extreme: np.float32) -> float:
     """The share of pixels at exactly this value, where their neighbours are all far from it."""
+    overall, around = float(np.mean(sample.centre == extreme)), sample.neighbours[:, sample.centre == extreme]
+    if (
+        overall <= MOSTLY
+        and np.count_nonzero(np.abs(around - extreme).min(axis=0) >= FAR_FROM_EXTREME) < FEWEST_HITS
+    ):
+        return 0.0
     distance, gaps = np.abs(sample.centre - extreme), np.abs(sample.neighbours - extreme)
-    overall = float(np.mean(distance == 0))
     if overall > MOSTLY:
         return overall if _survivors_form_a_picture(sample, distance, gaps) else 0.0
     # Photon counts can be so few that the next level up is already far. Two levels are a drawing.
@@ -170,7 +185,7 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
             continue
         rough = hits / count
         # The dots of text stay near other ink; those of a dither avoid each other. Impulses do neither.
-        alone, touching = chosen & (sample.outer != extreme).all(axis=0), (gaps == 0).sum(axis=0) == 1
+        alone, touching = chosen & (sample.outer() != extreme).all(axis=0), (gaps == 0).sum(axis=0) == 1
         for group in (alone, touching):
             if _falls_short(
                 int(np.count_nonzero(distance[group] == 0)), rough * int(np.count_nonzero(group))
@@ -200,8 +215,10 @@ def _random_density(sample: Sample) -> float:
     """Random values show as a level floor under the narrow peak of the prediction errors."""
     centre, expected = sample.centre, np.mean(select(list(sample.neighbours), (3, 4)), axis=0)
     error = np.abs(centre - expected)
+    if np.count_nonzero(error >= HUGE[0]) < FEWEST_HITS:
+        return 0.0
     inside = (centre > centre.min()) & (centre < centre.max())  # clipped grain piles up at the ends
-    close, wide = (np.abs(ring - expected).mean(axis=0) for ring in (sample.neighbours, sample.outer))
+    close, wide = (np.abs(ring - expected).mean(axis=0) for ring in (sample.neighbours, sample.outer()))
 
     def calmest(roughness: Array, share: float) -> Array:
         chosen: Array = (roughness <= np.quantile(roughness, share)) & (expected >= 0) & (expected <= 1)
