@@ -32,6 +32,7 @@ class NoiseEstimate(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sequence[Tile], mosaic: bool) -> "NoiseEstimate":
+        """`mosaic` says that the pages are a sensor's pattern, even if their file does not."""
         view = view_of(sample, mosaic or sample[0].mosaic)
         found = list(map(estimate_noise, zip(*map(view.tiles, sample), strict=True)))
         pages = [weakref.ref(page.data) for page in sample]

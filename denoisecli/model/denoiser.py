@@ -17,8 +17,8 @@ from denoisecli.model.runtime import Network, load_network
 from denoisecli.numerics.ramps import enlarged, shrunk
 from denoisecli.numerics.windows import fold
 
-# The side of the largest tile, with its margins. Larger ones waste less, and need more memory.
-TILE = {"low": 1024, "normal": 800, "high": 736}
+# The side of the largest tile, with its margins. Larger ones waste less, but outgrow the cache.
+TILE = 576
 # From so many tiles on, it pays to prepare the network for their exact size.
 MANY_TILES = 6
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)
@@ -41,7 +41,7 @@ def remove_noise(
     """Calls `put` with each region that has noise, and that noise: channels × height × width, in units."""
     name, device, shape = DENOISERS[removal.effort], picture.tiler.device, picture.data.shape
     network = load_network(name, device)
-    tiles = _tiles(shape, TILE[removal.effort], network.margin)
+    tiles = _tiles(shape, TILE, network.margin)
     if picture.focus is not None and not removal.refine:
         tiles = [_around(region, 2 * network.margin, shape) for region in picture.focus]
     elif picture.focus is not None:  # BM3D's choice of patches depends on the tile, so the tiles must stay.

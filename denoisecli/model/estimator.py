@@ -6,6 +6,7 @@ goes through the networks, so their cost has a limit. `training/networks/estimat
 """
 
 from collections.abc import Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -74,18 +75,17 @@ class NoiseEstimator(NamedTuple):
 def estimate_noise(sample: Sequence[Tile]) -> tuple[NoiseEstimator, list[NoiseMap]]:
     """An estimator for these grey or RGB pictures and others like them, and the noise map of each."""
     normalisation = Normalisation.of(sample)
-    encoded = [_encode(picture, normalisation) for picture in sample]
+    encoded = list(map(_encode, sample, repeat(normalisation)))
     most_valid = max(each.valid.max() for each in encoded)
     cells = np.concatenate([each.vectors[each.valid >= 0.7 * most_valid] for each in encoded])
     # Steps of the golden ratio spread the context evenly, and fall in with no pattern of rows and columns.
     order = np.argsort(np.arange(len(cells)) * (5**0.5 - 1) / 2 % 1)
     estimator = NoiseEstimator(normalisation, cells[order[spread(len(cells), CONTEXT_CELLS)]])
-    return estimator, [
-        estimator._attend(picture, each)
-        if len(sample) == 1 or estimator.suits(picture)
-        else estimator.noise_map(picture)
-        for picture, each in zip(sample, encoded, strict=True)
-    ]
+    maps = []
+    for picture, each in zip(sample, encoded, strict=True):
+        is_alike = len(sample) == 1 or estimator.suits(picture)
+        maps.append(estimator._attend(picture, each) if is_alike else estimate_noise([picture])[1][0])
+    return estimator, maps
 
 
 def _encode(picture: Tile, normalisation: Normalisation) -> _Encoded:

@@ -9,11 +9,17 @@ from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.grain import NoiseEstimate
 from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.padding import padding_in, padding_value
+from denoisecli.diagnosis.residual import is_unlike_noise
 from denoisecli.diagnosis.views import MosaicView, View
 from denoisecli.filters.learned.second_opinion import with_second_opinion
 from denoisecli.model.denoiser import Removal, remove_noise
 from denoisecli.model.noise_map import NoiseMap
 from denoisecli.model.normalisation import Normalisation
+
+UNLIKE_NOISE = (
+    "what was removed is mostly bright points, which may be stars or spots; if so, give the true noise,"
+    " as in -f auto:sigma=2, or lower the strength"
+)
 
 
 class Settings(NamedTuple):
@@ -59,7 +65,9 @@ class Subtraction:
         limits, exact = type_limits(result.dtype), working_type(result.dtype)
         if isinstance(self._view, MosaicView):
             store(
-                given - self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given), result, limits
+                given - self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given, region),
+                result,
+                limits,
             )
         for index, channel in enumerate(self._channels if isinstance(self._view, Split) else ()):
             before = given[..., channel].astype(exact)
@@ -81,4 +89,8 @@ def denoise_page(page: Tile, estimate: NoiseEstimate, settings: Settings) -> Arr
         subtraction = Subtraction(page, result, estimate.view, number, noise.normalisation)
         noise = settings.applied_to(noise, estimate.view, number)
         remove_noise(picture, noise, settings.removal, subtraction.subtract)
+        if settings.sigma is None and isinstance(estimate.view, Split) and page.focus is None:
+            channels = list(estimate.view.pictures[number])
+            if is_unlike_noise(page.data, result, channels):
+                page.warn(UNLIKE_NOISE)
     return result
