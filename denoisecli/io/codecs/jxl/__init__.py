@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import BinaryIO
 
 import imagecodecs
+import numpy as np
 
 from denoisecli.core.axes import Outline
 from denoisecli.core.errors import DenoiseError
@@ -124,6 +125,9 @@ def write(output: Output, file: BinaryIO) -> None:
     wanted = (
         source.header if source else Header((0, 0), metadata.orientation, colours=colours, icc=metadata.icc)
     )
+    if page.pixels.dtype == np.float16 and not quality and not pixels.holds_as_halves(page):
+        output.ledger.note("written as 32-bit floats, since libjxl would change some of its 16-bit ones")
+        page = replace(page.rearranged(lambda array: array.astype(np.float32)), valid=page.valid)
     codestream, output.ledger.is_lossy = pixels.encode(page, wanted, quality)
     if quality and not output.ledger.is_lossy:
         output.ledger.note("written without loss, since its colours or values cannot be coded with it here")

@@ -85,6 +85,12 @@ def _as_light(page: Page, wanted: Header) -> Array | None:
     return array
 
 
+def holds_as_halves(page: Page) -> bool:
+    """Does libjxl keep every value of a page of float16? It keeps the normal numbers, and zero."""
+    sizes = np.abs(page.to_array())
+    return bool((np.isfinite(sizes) & ((sizes >= np.finfo(np.float16).tiny) | (sizes == 0))).all())
+
+
 def _distance(quality: int) -> float:
     """libjxl's measure of loss, on the scale of quality that its own encoder uses."""
     return 0.1 + (100 - quality) * 0.09 if quality >= 30 else 53 / 3000 * quality**2 - 23 / 20 * quality + 25
