@@ -61,13 +61,18 @@ def test_killed_and_resumed(run, batch):
     assert tree("out") == batch[1]
 
 
+def hear_ctrl_c():
+    """A shell starts a background job with SIGINT ignored, and the program would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c(jobs):
     Path("in").mkdir()
     for number in range(40):
         Image.fromarray(sample("camera")).save(f"in/{number}.png", compress_level=1)
     command = [*PROGRAM, "filter", "in", "-o", "out", "-f", "tv", "-v", "-j", jobs, "--csv", "log.csv"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=hear_ctrl_c) as process:
         process.stderr.readline(), process.stderr.readline()
         process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
@@ -82,6 +87,8 @@ def test_a_file_that_was_announced_before_ctrl_c_has_its_row(photos):
         "console.detail = lambda line: signal.raise_signal(signal.SIGINT); main()"
     )
     arguments = ["filter", photos, "-o", "out", "-f", "mean", "-j", "1", "--csv", "log.csv"]
-    result = subprocess.run([sys.executable, "-c", interrupted_at_first_line, *arguments], timeout=60)
+    result = subprocess.run(
+        [sys.executable, "-c", interrupted_at_first_line, *arguments], timeout=60, preexec_fn=hear_ctrl_c
+    )
     assert result.returncode == 130
     assert [Path(row["input"]).name for row in rows("log.csv")] == ["a.png"]

@@ -159,7 +159,7 @@ def test_the_effect_grows_with_the_noise_and_never_harms():
 def test_tiles_leave_no_seam(monkeypatch):
     noisy = add_noise(GREY, "gaussian:sigma=25")
     whole = denoise(noisy)
-    monkeypatch.setattr("denoisecli.filters.learned.removal.TILE", 96)
+    monkeypatch.setattr("denoisecli.model.denoiser.TILE", 128)
     difference = np.abs(denoise(noisy) - whole.astype(int))
     assert difference.max() <= 1 and difference.mean() < 0.05
 

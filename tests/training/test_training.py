@@ -1,4 +1,4 @@
-"""A few steps of training, and their export."""
+"""A few rounds of training, their validation, and their export."""
 
 import subprocess
 import sys
@@ -6,69 +6,148 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT
+from PIL import Image
+from support import ROOT, sample
 
-from denoisecli.model import runtime as network
+from denoisecli import DenoiseError
+from denoisecli.model import runtime
+from denoisecli.model.weights_folder import SHIPPED
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("cv2")
 
 
-def train(state, steps, *options):
-    command = [sys.executable, "-m", "training", "sample_images", "--state", Path(state).absolute()]
-    subprocess.run([*command, "--steps", str(steps), *options], cwd=ROOT, check=True, capture_output=True)
+@pytest.fixture
+def pictures():
+
+    from training.simulation.sources import split
+
+    Path("pictures").mkdir()
+    for number in range(12):
+        Image.fromarray(sample("coffee")[16 * number :, 30 * number :][:128, :128]).save(
+            f"pictures/{'abcdefghijkl'[number]}.png"
+        )
+    assert all(split(Path("pictures")))
+    return Path("pictures").absolute()
+
+
+def training(*arguments, code=0):
+    command = [
+        sys.executable,
+        "-m",
+        "training",
+        *arguments,
+        "--state",
+        Path("state").absolute(),
+        "--examples",
+        "1",
+    ]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert result.returncode == code, result.stderr
+    return result.stdout + result.stderr
+
+
+def recipe(rounds=1, rate=0.3):
+    text = (
+        f'[stages.wild]\ntask = "estimation"\nrounds = {rounds}\nseed = 1\nrates = {{ estimator = {rate} }}\n'
+    )
+    Path("mine.toml").write_text(text)
+    return Path("mine.toml").absolute()
+
+
+def test_validation_keeps_the_better_weights_and_settings_cannot_change(pictures):
+    said = training("train", pictures, "--recipe", recipe(rate=3), "--start", SHIPPED)
+    assert "not kept" in said and "| camera |" in Path("state/validation.md").read_text(encoding="utf-8")
+    from training.onnx_files import read_weights
+
+    kept, shipped = (read_weights(Path(folder, "attention.onnx")) for folder in ("state/weights", SHIPPED))
+    assert all(torch.equal(kept[name], shipped[name]) for name in shipped)
+    assert "other rounds" in training("train", pictures, "--recipe", recipe(2, 3), code=1)
+    assert "--start would be ignored" in training(
+        "train", pictures, "--recipe", recipe(), "--start", SHIPPED, code=1
+    )
+
+
+def test_one_command_scores_any_weights(pictures):
+    def gains(folder):
+        *_, last = training("score", pictures, "--weights", folder).splitlines()
+        return [float(cell) for cell in last.split("|")[4:-1]]
+
+    assert min(gains(SHIPPED)) > max(gains(ROOT / "tests/stored/format-1/weights")) + 1
 
 
 def test_the_export_equals_pytorch(monkeypatch):
-    from training.export import INPUTS, parts_of
-    from training.tasks import LESSONS
+    from training.onnx_files import INPUTS, export, parts_of
+    from training.stages import TASKS
+    from training.warm_start import warm_start
 
-    train("state", 2, "--from-shipped")
-    monkeypatch.setenv("DENOISECLI_WEIGHTS", str(Path("state").absolute()))
-    network.check_weights()
+    monkeypatch.setenv("DENOISECLI_WEIGHTS", str(Path("new").absolute()))
     torch.manual_seed(0)
-    for lesson in LESSONS:
-        trained = lesson.network().eval()
-        trained.load_state_dict(torch.load(f"state/{lesson.name}.pt")["average"])
-        for name, part in parts_of(trained).items():
-            assert (
-                Path(f"state/{name}.onnx").read_bytes() != Path(network.SHIPPED, f"{name}.onnx").read_bytes()
-            )
-            # Twice the size that it was exported at.
-            sizes = {
-                key: (shape[0], *(2 * n - (n == 1) for n in shape[1:])) for key, shape in INPUTS[name].items()
+    for name, network in (each for task in TASKS.values() for each in task.networks().items()):
+        assert warm_start(name, network, Path(SHIPPED))
+        export(name, network, Path("new"), "a test")
+        for file, part in parts_of(name, network).items():
+            # Pictures have twice the size that they were exported at.
+            shapes = {
+                key: s if len(s) == 2 or s[1] == 1 else (s[0], 2 * s[1], 2 * s[2])
+                for key, s in INPUTS[file].items()
             }
-            inputs = {
-                key: torch.rand(1, *shape)
-                for key, shape in (INPUTS[name] if name == "judge" else sizes).items()
-            }
+            inputs = {key: 0.1 + torch.rand(1, *shape) for key, shape in shapes.items()}
             with torch.no_grad():
-                expected = part(*inputs.values())[0].numpy()
-            result = network.run(name, **{key: value[0].numpy() for key, value in inputs.items()})
-            assert np.abs(result - expected).max() < 0.01 * np.abs(expected).max()
+                expected = part.eval()(*inputs.values())[0].numpy()
+            result = runtime.load_network(file).run(
+                **{key: value[0].numpy() for key, value in inputs.items()}
+            )
+            assert np.abs(result - expected).max() < 0.001 * np.abs(expected).max()
 
 
-def test_resuming_on_other_cores_changes_no_weight():
-    from training.simulation.photos import Photos, photo_paths
-    from training.tasks import LESSONS
-    from training.trainer import Course
+def test_resuming_changes_no_weight(pictures):
+    from training.recipe import Stage
+    from training.simulation.sources import load_sources
+    from training.tasks.denoising import DENOISING
+    from training.trainer import Trainer
 
-    photos, set_aside = map(Photos, photo_paths(ROOT / "sample_images"))
-    lesson = LESSONS[1]._replace(examples=1, side=64)
+    sources, task = (
+        load_sources(sorted(pictures.iterdir())[:2], [], Path("cache"), 1),
+        DENOISING._replace(batches_in_a_round=1),
+    )
+    stage = Stage("short", "denoising", 2, 3, dict.fromkeys(task.networks(), 0.01))
 
-    def weights(folder, *stages):
-        Path(folder).mkdir()
-        for steps, jobs in stages:
-            course = Course(lesson._replace(steps=steps), Path(folder), seed=3)
-            if course.checkpoint.exists():
-                course.resume()
-            course.run(photos, set_aside, jobs)
-        return torch.nn.utils.parameters_to_vector(course.average.parameters())
+    def weights(trainer):
+        return torch.cat(
+            [
+                torch.nn.utils.parameters_to_vector(each.average.parameters())
+                for each in trainer.learners.values()
+            ]
+        )
 
-    torch.set_num_threads(1)
-    whole = weights("whole", (3, 1))
-    assert torch.equal(whole, weights("parts", (2, 1), (3, 2)))
-    assert not torch.equal(whole, weights("short", (2, 1)))
+    whole, first = (Trainer(task, stage, Path(name), Path("none")) for name in ("whole.pt", "parts.pt"))
+    list(whole.run(sources, 1))
+    next(first.run(sources, 1))
+    first.save()
+    resumed = Trainer(task, stage, Path("parts.pt"), Path("none"))
+    assert list(resumed.run(sources, 2)) == [2]
+    assert torch.equal(weights(whole), weights(resumed)) and not torch.equal(weights(whole), weights(first))
+    with pytest.raises(DenoiseError, match="other seed"):
+        Trainer(task, stage._replace(seed=4), Path("parts.pt"), Path("none"))
+
+
+def test_a_subject_is_on_one_side_of_the_split():
+    from training.simulation.sources import split
+
+    for name in (f"{subject}-{number:02}.png" for subject in "abcdefghijklmnop" for number in range(3)):
+        Path(name).touch()
+    trained, aside = ({path.name[0] for path in side} for side in split(Path()))
+    assert trained and aside and not trained & aside
+
+
+def test_white_noise_has_a_level_spectrum():
+    from training.labels import true_noise_map
+
+    sigma, spectrum = true_noise_map(
+        np.random.default_rng(0).normal(0, 3, (256, 256, 3)).astype(np.float32), False
+    )
+    assert sigma.mean() == pytest.approx(3, rel=0.01) and np.abs(spectrum.mean(axis=(0, 1))).max() < 0.06
 
 
 def test_the_fast_convolution_equals_pytorchs():
