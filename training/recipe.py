@@ -14,7 +14,7 @@ class Stage(NamedTuple):
     task: str
     rounds: int
     seed: int
-    rates: dict[str, float]  # the highest learning rate of each of the task's networks
+    rates: dict[str, float]  # each network's highest learning rate; one that is not named stays as it is
     cooling: float = 0.6  # the last share of the rounds, in which the rates fall to nothing
 
 

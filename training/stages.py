@@ -55,7 +55,7 @@ def run_stage(
     for rounds in trainer.run(sources, jobs):
         if rounds not in [round(share * stage.rounds) for share in VALIDATED]:
             continue
-        efforts = EFFORTS if stage.task == "denoising" else ("normal",)
+        efforts = [effort for effort in EFFORTS if DENOISERS[effort] in stage.rates] or ["normal"]
         shutil.copytree(weights, candidate, dirs_exist_ok=True)
         before = score(candidate, pairs, efforts, jobs)
         for name, learner in trainer.learners.items():

@@ -87,14 +87,13 @@ class Trainer:
         """It goes on from the checkpoint if there is one, and otherwise from the weights in `start`."""
         torch.manual_seed(stage.seed)
         self.task, self.stage, self.checkpoint, self.rounds = task, stage, checkpoint, 0
-        self.device, networks = best_device(), task.networks()
-        if set(stage.rates) != set(networks):
-            raise DenoiseError(f"the stage {stage.name} needs rates for {', '.join(networks)}")
-        for name, network in networks.items():
+        self.device, self.networks = best_device(), task.networks()
+        if not stage.rates or set(stage.rates) - set(self.networks):
+            raise DenoiseError(f"the stage {stage.name} needs rates for some of {', '.join(self.networks)}")
+        for name, network in self.networks.items():
             warm_start(name, network, start)
-        self.learners = {
-            name: Learner(networks[name].to(self.device), stage.rates[name]) for name in networks
-        }
+            network.to(self.device).train(name in stage.rates).requires_grad_(name in stage.rates)
+        self.learners = {name: Learner(self.networks[name], rate) for name, rate in stage.rates.items()}
         if checkpoint.exists():
             self._resume()
 
@@ -136,10 +135,8 @@ class Trainer:
                     losses, saved = defaultdict(list), time.monotonic()
 
     def _round(self, rng: np.random.Generator, batches: list[Batch]) -> Iterator[tuple[str, float]]:
-        networks = {name: learner.network for name, learner in self.learners.items()}
-        steps = self.task.losses(
-            rng, networks, [[part.to(self.device) for part in batch] for batch in batches]
-        )
+        on_device = [[part.to(self.device) for part in batch] for batch in batches]
+        steps = self.task.losses(rng, self.networks, on_device)
         share_of_rate = min((1 - self.rounds / self.stage.rounds) / self.stage.cooling, 1)
         while True:
             with torch.autocast(self.device.type, torch.bfloat16, _has_bfloat16(self.device)):

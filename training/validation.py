@@ -1,6 +1,7 @@
 """Scores a folder of weights as users meet it: through `auto`, on pictures that were set aside."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -86,7 +87,7 @@ def score(folder: Path, pairs: Mapping[str, Sequence[Pair]], efforts: Sequence[s
             np.mean([_psnr(pair.clean, each) for pair, each in zip(pairs[family], pictures, strict=True)])
         )
 
-    with _weights_from(folder):
+    with _weights_from(folder), warnings.catch_warnings(action="ignore", category=denoisecli.DenoiseWarning):
         return Scores(
             {family: mean_psnr(family, [pair.noisy for pair in pairs[family]]) for family in SHARES},
             {

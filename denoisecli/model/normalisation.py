@@ -53,7 +53,9 @@ class Normalisation(NamedTuple):
             centre = np.full(len(unit), np.median(centre))
         black = np.where(cut_low, least, np.where(least >= 0, 0, -np.inf))
         white = np.where(cut_high, most, most[cut_high > 0].max() if even and cut_high.any() else np.inf)
-        level = min(np.min(gap / unit), np.max((most - least) / unit) / 255)
+        # Bytes are shown from black up, so a crop of plain sky is not stretched to its own range.
+        darkest = 0 if sample[0].data.dtype == np.uint8 else least
+        level = min(np.min(gap / unit), np.max((most - darkest) / unit) / 255)
         return cls(centre, unit, black, white, steps, float(level))
 
     def planes(self, data: Array) -> Array:

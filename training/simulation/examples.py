@@ -101,7 +101,7 @@ def _white(rng: Rng, sources: Sources, side: int) -> Example:
 
 def _printed(rng: Rng, sources: Sources, side: int) -> Example:
     """Faint grain on print, where white paper cuts off half of it and the rest resembles JPEG's ringing."""
-    clean = _some_grey(rng, scenes.page(rng, side), 0.6)
+    clean = _some_grey(rng, scenes.page(rng, side, 18), 0.6)
     return _stored((clean, clean + log_uniform(rng, 3, 25) / 255 * normal(rng, clean.shape)), "white")
 
 

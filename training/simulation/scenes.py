@@ -91,7 +91,7 @@ def _font(name: str, size: int) -> ImageFont.FreeTypeFont:
     return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf"), size)
 
 
-def page(rng: Rng, side: int) -> Array:
+def page(rng: Rng, side: int, largest_type: int = 36) -> Array:
     """Print, rules and boxes on plain paper."""
     paper, ink = (np.ones(3), np.zeros(3)) if chance(rng, 0.5) else (_colour(rng), _colour(rng))
     if abs(paper.mean() - ink.mean()) < 0.25:
@@ -110,7 +110,7 @@ def page(rng: Rng, side: int) -> Array:
         else:
             shape = pen.rectangle if chance(rng, 0.6) else pen.ellipse
             shape(corners, level(_colour(rng)) if chance(rng, 0.5) else None, level(ink))
-    size = int(log_uniform(rng, 7, 36))
+    size = int(log_uniform(rng, 7, largest_type))
     font, filled = _font(FONTS[rng.integers(len(FONTS))], size), rng.uniform(0.2, 1.4)
     for top in range(-int(rng.integers(size)), side, int(size * rng.uniform(1.05, 1.8))):
         if chance(rng, filled):

@@ -14,7 +14,9 @@ from PIL import Image
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
+from denoisecli.model.contract import PATCH
 from training.simulation.cleaning import without_faint_grain
+from training.simulation.draws import to_bytes
 from training.simulation.photos import Photos
 from training.simulation.real_noise import RealNoise, noise_samples
 
@@ -27,6 +29,7 @@ CAMERA_SHRINK = 3
 class Sources(NamedTuple):
     photos: Photos
     real_noise: RealNoise
+    camera_pictures: Sequence[Array]  # whole, in bytes
 
 
 def subject_of(path: Path) -> str:
@@ -66,7 +69,12 @@ def load_sources(pictures: Sequence[Path], cameras: Sequence[Path], cache: Path,
 
     with ThreadPoolExecutor(jobs) as pool:
         found = list(pool.map(prepared, [*pictures, *cameras]))
-    return Sources(Photos([clean for clean, _ in found]), RealNoise([s for _, s in found if len(s)]))
+    wholes = [to_bytes(_read(path)) for path in cameras]
+    return Sources(
+        Photos([clean for clean, _ in found]),
+        RealNoise([samples for _, samples in found if len(samples)]),
+        [picture for picture in wholes if min(picture.shape[:2]) >= PATCH],
+    )
 
 
 def _read(path: Path) -> Array:

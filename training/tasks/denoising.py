@@ -23,7 +23,7 @@ SHARES = {
     "white": 34,
     "edited": 10,
     "correlated": 6,
-    "raw": 15,
+    "raw": 20,
     "camera": 17,
     "real": 5,
     "film": 2.5,
@@ -37,7 +37,7 @@ SHARES = {
     "depth": 2,
     "photons": 11,
     "speckle": 3.5,
-    "printed": 1,
+    "printed": 2.5,
 }
 SIDE, EXAMPLES, BATCHES_IN_A_ROUND = 96, 8, 64
 TEACHER = DENOISERS["high"]
@@ -105,12 +105,13 @@ def losses(rng: Rng, networks: dict[str, nn.Module], batches: list[Batch]) -> It
     for batch in batches:
         found = _predicted(networks[TEACHER], batch)
         error = _squared_error(found, batch[5], batch[3])
-        yield TEACHER, torch.log(error + LEAST_ERROR).mean()
+        if networks[TEACHER].training:
+            yield TEACHER, torch.log(error + LEAST_ERROR).mean()
         # What the student's error against the truth would be, if it met its target.
         unavoidable = (1 - TRUTH_SHARE**2) * error.detach()[:, None, None, None]
         taught.append([*batch[:5], torch.lerp(found.detach(), batch[5], TRUTH_SHARE), batch[6], unavoidable])
     for name, showings in SHOWINGS.items():
-        for way in rng.permutation(8)[:showings]:
+        for way in rng.permutation(8)[: showings if networks[name].training else 0]:
             for index in rng.permutation(len(taught)):
                 batch = _flipped(taught[index], int(way))
                 error = _squared_error(_predicted(networks[name], batch), batch[5], batch[3])

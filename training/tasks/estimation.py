@@ -8,16 +8,15 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from denoisecli.core.cores import Cores
-from denoisecli.core.image import Array, Scale
-from denoisecli.core.tiles import Tile, Tiler
+from denoisecli.core.image import Array
 from denoisecli.model.contract import CAMERA, CELL, FAR, LINEAR, LOG_SIGMA, PATCH, SIGMA_FLOOR, SPECTRUM
-from denoisecli.model.normalisation import Normalisation
 from training.labels import true_noise_map
 from training.networks.estimator import Estimator
 from training.simulation.draws import Rng, chance, log_uniform, pick, rms
 from training.simulation.examples import draw_example
 from training.simulation.sources import Sources
+from training.tasks.consistency import draw_views, inconsistency
+from training.tasks.inputs import normalisation_of, normalised
 from training.tasks.task import Batch, Task, as_batch
 
 # The estimator sees more of what is hard to tell from a clean picture than the denoiser does.
@@ -40,11 +39,12 @@ SHARES = {
     "depth": 1,
     "photons": 10,
     "speckle": 3,
-    "printed": 4,
+    "printed": 6,
 }
 # How often a batch has each side, in patches, and how many examples it then holds.
 SIDES = {(1, 16): 0.05, (2, 12): 0.25, (3, 6): 0.3, (4, 4): 0.2, (5, 2): 0.12, (7, 1): 0.08}
 BATCHES_IN_A_STEP = 3
+CONSISTENCY = 0.2  # the weight of that loss
 FAINT = 0.15  # in units; differences below this σ hardly matter
 
 
@@ -58,10 +58,8 @@ def _example(rng: Rng, sources: Sources, side: int) -> list[Array]:
         noisy = noisy - noisy.min() + np.float32(max(rms(noise), 0.004) * log_uniform(rng, 3, 1000))
     elif example.kind == "none" and chance(rng, 0.2):
         noisy = noisy - np.float32(rng.random())
-    normalisation = Normalisation.of([Tile(noisy, 0, Scale(0, 1), Tiler(Cores(1)))])
-    normalisation = normalisation._replace(unit=normalisation.unit * log_uniform(rng, 0.85, 1.2))
-    inputs = normalisation.inputs(noisy, (slice(0, side), slice(0, side)))
-    picture, black, white = (np.moveaxis(inputs[name], 0, 2) for name in ("picture", "black", "white"))
+    normalisation = normalisation_of(rng, noisy)
+    picture, black, white = normalised(noisy, normalisation)
     sigma, spectrum = true_noise_map(noise / normalisation.unit.astype(np.float32), example.kind == "photons")
     truth = np.dstack([sigma, spectrum, np.full_like(sigma, example.kind == "camera")])
     if as_collage:  # In use, patches are cut from the finished picture, so nothing runs across their borders.
@@ -77,8 +75,11 @@ def _reordered(sheet: Array, side: int, order: Array) -> Array:
 
 
 def draw_batch(rng: Rng, sources: Sources) -> Batch:
+    """The estimator's three inputs and the truth. In some batches, two views of a real picture follow."""
     patches, count = pick(rng, SIDES)
-    return as_batch([_example(rng, sources, patches * PATCH) for _ in range(count)])
+    batch = as_batch([_example(rng, sources, patches * PATCH) for _ in range(count)])
+    with_views = sources.camera_pictures and chance(rng, 1 / BATCHES_IN_A_STEP)
+    return batch + draw_views(rng, sources.camera_pictures) if with_views else batch
 
 
 def _loss(network: nn.Module, batch: Batch) -> Tensor:
@@ -108,7 +109,10 @@ def losses(rng: Rng, networks: dict[str, nn.Module], batches: list[Batch]) -> It
         group = batches[first : first + BATCHES_IN_A_STEP]
         # A small example says less than a large one, so its weight follows its side.
         weighted = [_loss(networks["estimator"], batch) * batch[0].shape[2] for batch in group]
-        yield "estimator", torch.stack(weighted).sum() / sum(len(b[0]) * b[0].shape[2] for b in group)
+        loss = torch.stack(weighted).sum() / sum(len(batch[0]) * batch[0].shape[2] for batch in group)
+        for views in (batch[4:] for batch in group if batch[4:]):
+            loss = loss + CONSISTENCY * inconsistency(networks["estimator"], views)
+        yield "estimator", loss
 
 
 ESTIMATION = Task(lambda: {"estimator": Estimator()}, 16 * BATCHES_IN_A_STEP, draw_batch, losses)
