@@ -32,7 +32,9 @@ class Target(NamedTuple):
         return [f"{stem}-{number:0{digits}}{extension}" for number in range(1, copies + 1)]
 
 
-class Destination(NamedTuple):
+class OutputRequest(NamedTuple):
+    """Where the user wants the results, and in what format."""
+
     output: str | None
     format: str | None = None
     in_place: bool = False
@@ -48,31 +50,31 @@ def stamp(path: str) -> int:
 def plan(
     found: Found,
     arguments: Sequence[str],
-    destination: Destination,
+    request: OutputRequest,
     guard: Guard,
     stack: bool = False,
 ) -> list[Target]:
     """A target for each source, or one for a whole stack."""
-    output, sources = destination.output, found.sources
+    output, sources = request.output, found.sources
     single = stack or (len(arguments) == 1 and is_one_file(arguments[0]))
     if output == STREAM:
-        if not single or destination.copies:
+        if not single or request.copies:
             raise DenoiseError("standard output takes one image; give a folder to -o")
         if sys.stdout.isatty():
             raise DenoiseError("standard output is a terminal; redirect it, or give a file to -o")
     if output is not None and single and _names_a_file(output):
-        targets = [Target(sources[0], output, _format_for_file(output, destination.format))]
+        targets = [Target(sources[0], output, _format_for_file(output, request.format))]
     else:
         if output is not None and os.path.exists(output) and not os.path.isdir(output):
             raise DenoiseError(f"{output}: is a file, and the output must be a folder")
         if output is not None and not os.path.isdir(output):
             _check_folder_name(output, single)
-        targets = _told_apart([_in_folder(source, destination) for source in sources[: 1 if stack else None]])
+        targets = _told_apart([_in_folder(source, request) for source in sources[: 1 if stack else None]])
     claimed = {}
     # Files of the optional formats yield to the others, which a run has always had to itself.
     for index, target in sorted(enumerate(targets), key=lambda item: item[1].source.optional):
         try:
-            claimed[index] = _claim(target, destination, guard)
+            claimed[index] = _claim(target, request, guard)
         except DenoiseError:
             if not target.source.optional or stack:
                 raise
@@ -137,14 +139,14 @@ def _format_for_file(output: str, asked: str | None) -> str | None:
     return named.name if named else asked
 
 
-def _in_folder(source: Source, destination: Destination) -> Target:
+def _in_folder(source: Source, request: OutputRequest) -> Target:
     if source.path == STREAM:
         raise DenoiseError("standard input has no name to use in a folder; give -o a file name or -")
-    path = source.path if destination.output is None else os.path.join(destination.output, source.relative)
-    named, wanted = format_of_name(path), destination.format
+    path = source.path if request.output is None else os.path.join(request.output, source.relative)
+    named, wanted = format_of_name(path), request.format
     usual = wanted or (_stand_in(source.path, named) if named and named.stand_ins else None)
     kind = FORMATS[usual] if usual else named
-    inexact = destination.exact and destination.output and not wanted and kind and not kind.exact
+    inexact = request.exact and request.output and not wanted and kind and not kind.exact
     wanted = "png" if inexact else usual
     if wanted and named is not FORMATS[wanted]:
         path = (split_extension(path)[0] if named else path) + FORMATS[wanted].extensions[0]
@@ -166,12 +168,12 @@ def _is_ours(dng: str) -> bool:
     return False
 
 
-def _claim(target: Target, destination: Destination, guard: Guard) -> Target | None:
+def _claim(target: Target, request: OutputRequest, guard: Guard) -> Target | None:
     """None if this very file is already planned under another name."""
     source = target.source
     if source.problem or not (source.path == STREAM or os.path.exists(source.path)):
         return target  # fails in its turn, and writes nothing
-    for path in target.paths(destination.copies):
+    for path in target.paths(request.copies):
         owner = guard.owner(path)
         if owner and identity(owner) == identity(source.path):
             return None
@@ -184,7 +186,7 @@ def _claim(target: Target, destination: Destination, guard: Guard) -> Target | N
             raise DenoiseError(
                 f"{path}: is a raw file, and those are never replaced; write to another folder"
             )
-        if own_input and not destination.in_place:
+        if own_input and not request.in_place:
             raise DenoiseError(f"{path}: is the input itself; use --in-place to replace it")
         guard.claim(path, source.path, may_be_input=own_input)
         if own_input:

@@ -22,7 +22,8 @@ def sidecars_of(source: str, output: str) -> Iterator[tuple[str, str]]:
         kept = (extension, new_extension) if ending.startswith(f"{extension}.") else ("", "")
         for case in (str.lower, str.upper):
             old, new = (
-                own + case(each[len(own) :]) for own, each in zip(kept, (ending, new_ending), strict=True)
+                fixed + case(each[len(fixed) :])
+                for fixed, each in zip(kept, (ending, new_ending), strict=True)
             )
             if os.path.isfile(stem + old):
                 yield stem + old, new_stem + new

@@ -9,7 +9,7 @@ from denoisecli.core.image import Array
 from denoisecli.core.runner import Runner
 from denoisecli.core.tiles import Tiler
 from denoisecli.filters import FILTERS
-from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable, open_image, read_sample
+from denoisecli.io.reading import STREAM, ImageFile, ReadOptions, Unreadable, open_image, read_sample
 
 
 class Worker(NamedTuple):
@@ -20,7 +20,7 @@ class Worker(NamedTuple):
     def locate(self, path: str) -> str:
         return path if path == STREAM else os.path.join(self.directory, path)
 
-    def open(self, path: str, options: ReadOptions) -> Image:
+    def open(self, path: str, options: ReadOptions) -> ImageFile:
         return open_image(self.locate(path), options, self.reserve, path)
 
     def runner(self, data_range: float | None = None, warn: Callable[[str], None] = warn_user) -> Runner:

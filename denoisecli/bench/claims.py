@@ -44,21 +44,21 @@ def _better(claim: Claim, results: Results) -> tuple[bool, str]:
     contests = []
     for position, metric in enumerate(claim.metrics):
         for noise in claim.noises:
-            own = _mean(results, claim, noise, claim.filter, metric)
+            ours = _mean(results, claim, noise, claim.filter, metric)
             for rival in claim.than:
                 theirs = _mean(results, claim, noise, rival, metric)
-                lead = METRICS[metric].gain(own, theirs)
-                text = f"{metric} {short_number(own)} against {rival.text} {short_number(theirs)}"
+                lead = METRICS[metric].gain(ours, theirs)
+                text = f"{metric} {short_number(ours)} against {rival.text} {short_number(theirs)}"
                 contests.append((lead > 0, position, lead, text + _where(claim, noise)))
     holds, _, _, closest = min(contests)
     metric = claim.metrics[0]
     wins = [
         all(
-            METRICS[metric].gain(own, results.by_image(noise, r, metric).get(image, own)) > 0
+            METRICS[metric].gain(ours, results.by_image(noise, r, metric).get(image, ours)) > 0
             for r in claim.than
         )
         for noise in claim.noises
-        for image, own in results.by_image(noise, claim.filter, metric).items()
+        for image, ours in results.by_image(noise, claim.filter, metric).items()
     ]
     return holds, f"{closest}; ahead in {sum(wins)} of {len(wins)} cases"
 

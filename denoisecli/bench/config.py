@@ -78,14 +78,14 @@ def _metric_list(text: str) -> tuple[str, ...]:
 
 
 def _grid(section: Section, inherited: Table) -> Table:
-    own = section.each("noises", Spec.of_noise), section.each("filters", Spec.of_filter), _metrics(section)
-    for key, values in zip(GRID_KEYS, own, strict=True):
+    given = section.each("noises", Spec.of_noise), section.each("filters", Spec.of_filter), _metrics(section)
+    for key, values in zip(GRID_KEYS, given, strict=True):
         if key in section and not values:
             raise section.error(key, "is empty")
     return inherited._replace(
-        noises=own[0] or inherited.noises,
-        filters=own[1] or inherited.filters,
-        metrics=own[2] or inherited.metrics,
+        noises=given[0] or inherited.noises,
+        filters=given[1] or inherited.filters,
+        metrics=given[2] or inherited.metrics,
     )
 
 

@@ -140,8 +140,8 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
             findings.scores[method] = scores
             if trial.with_crops:
                 same_type = pages[0].pixels.dtype == clean[0].pixels.dtype
-                own = display if same_type else Display.of(pages[0], scale_of(pages[0]))
-                findings.crops[method] = own.levels(cropped(pages[0], region))
+                suited = display if same_type else Display.of(pages[0], scale_of(pages[0]))
+                findings.crops[method] = suited.levels(cropped(pages[0], region))
         except Exception as error:
             findings.failures.append(f"{trial.subject.path}: {method.text}: {explain(error)}")
     return findings

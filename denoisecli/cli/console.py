@@ -89,8 +89,8 @@ def set_up_streams() -> None:
             stream.reconfigure(errors="backslashreplace")
         elif stream is getattr(sys, f"__{name}__"):
             # Messages go to a copy, so that a codec can shut the original on its library.
-            own = os.dup(descriptor) if name == "stderr" else descriptor
-            raw = io.BufferedWriter(_ForgivingStream(own, "w", closefd=False))
+            duplicate = os.dup(descriptor) if name == "stderr" else descriptor
+            raw = io.BufferedWriter(_ForgivingStream(duplicate, "w", closefd=False))
             encoding = stream.encoding if stream.isatty() else "utf-8"
             setattr(
                 sys,

@@ -7,7 +7,7 @@ from itertools import chain
 
 from denoisecli.batch.discover import discover
 from denoisecli.batch.guard import Guard
-from denoisecli.batch.plan import Destination, plan
+from denoisecli.batch.plan import OutputRequest, plan
 from denoisecli.batch.tasks.convert import COLUMNS, Recipe, convert
 from denoisecli.cli.console import FAILED, OK
 from denoisecli.cli.options import executor_for
@@ -59,8 +59,8 @@ def convert_files(
         found.prefer_usual_formats("in another format than the rest of the stack")
     found.check_any(inputs)
     guard = Guard([*(source.path for source in found.sources), *other_inputs])
-    destination = Destination(output, format, in_place, exact=seed is not None, copies=copies)
-    targets = plan(found, inputs, destination, guard, stack)
+    request = OutputRequest(output, format, in_place, exact=seed is not None, copies=copies)
+    targets = plan(found, inputs, request, guard, stack)
     if not targets:
         raise DenoiseError(found.warning)
     guard.claim_table(csv, "--csv")

@@ -49,8 +49,8 @@ def split(
     if axis is not None and (array.ndim < 3 or not -array.ndim <= axis < array.ndim):
         raise DenoiseError(f"shape {array.shape} has no channel axis {axis}")
 
-    def channels_last(own: Array) -> Array:
-        return own[..., None] if axis is None else np.moveaxis(own, axis, -1)
+    def channels_last(samples: Array) -> Array:
+        return samples[..., None] if axis is None else np.moveaxis(samples, axis, -1)
 
     moved = channels_last(array)
     layout = Layout(moved.shape[:-3], None if axis is None else axis % array.ndim - array.ndim, array.dtype)
@@ -58,8 +58,8 @@ def split(
     if isinstance(given, np.ma.MaskedArray):
         shown = channels_last(~np.ma.getmaskarray(given)).reshape(-1, *moved.shape[-3:])
         pages = [
-            replace(page, valid=own[..., : page.pixels.shape[2]])
-            for page, own in zip(pages, shown, strict=True)
+            replace(page, valid=mask[..., : page.pixels.shape[2]])
+            for page, mask in zip(pages, shown, strict=True)
         ]
     return Pages.of([masked(page, nodata) for page in pages], places(layout.leading)), layout
 

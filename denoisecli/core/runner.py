@@ -103,7 +103,8 @@ class Runner(NamedTuple):
 def _page_by_page(pages: Pages, step: Step[Filter], setting: Setting, record: Record) -> Pages:
     bands = filtered_bands(pages, step, setting, record) if step.method.is_local else None
     if len(pages) == 1 and not (bands and pages.in_bands(0)):
-        result = record.note(page := pages[0], *run_step(Resolved(step), page, setting))
+        page = pages[0]
+        result = record.note(page, *run_step(Resolved(step), page, setting))
         return Pages(pages.outlines, [result].__getitem__)
     resolved = dict.fromkeys(range(len(pages)), Resolved(step))
     for members in axes.series(pages.outlines) if step.method.samples_pages else ():

@@ -104,8 +104,8 @@ def _impulses_in(sample: Sample, ends: list[np.float32], kind: str, spare_stars:
             return None
         # Salt on white paper cannot be measured. It is taken to be as dense as the pepper.
         pepper, salt = (
-            own or (max(densities) if np.mean(sample.centre == end) > MOSTLY else 0.0)
-            for own, end in zip(densities, ends, strict=True)
+            density or (max(densities) if np.mean(sample.centre == end) > MOSTLY else 0.0)
+            for density, end in zip(densities, ends, strict=True)
         )
         if pepper + salt > BILEVEL_MOST and np.isin(sample.centre, ends).all():
             return None

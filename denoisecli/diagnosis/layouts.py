@@ -85,8 +85,10 @@ class Split(NamedTuple):
 
     def tiles(self, image: Tile) -> list[Tile]:
         def picture(channels: tuple[int, ...]) -> Tile:
-            own = slice(channels[0], channels[-1] + 1)
-            valid = image.valid if image.valid is None or image.valid.shape[2] == 1 else image.valid[..., own]
-            return image._replace(data=image.data[..., own], valid=valid)
+            span = slice(channels[0], channels[-1] + 1)
+            valid = (
+                image.valid if image.valid is None or image.valid.shape[2] == 1 else image.valid[..., span]
+            )
+            return image._replace(data=image.data[..., span], valid=valid)
 
         return [picture(channels) for channels in self.pictures]

@@ -39,7 +39,9 @@ def measure_levels(brightness: Array, energy: Array) -> Levels:
     groups = groups or [np.arange(len(brightness))]
     floors = [energy[members][flattest(energy[members])] for members in groups]
     steepness = [floor[:, COARSE].mean() / max(floor[:, FINE].mean(), 1e-20) for floor in floors]
-    groups = [g for g, own in zip(groups, steepness, strict=True) if own <= STEEPER * max(min(steepness), 1)]
+    groups = [
+        g for g, slope in zip(groups, steepness, strict=True) if slope <= STEEPER * max(min(steepness), 1)
+    ]
     return Levels(
         np.array([np.median(brightness[members]) for members in groups]),
         np.array([max(white_variance(energy[members]), 1e-20) for members in groups]),

@@ -121,7 +121,7 @@ def is_screened(image: Tile) -> bool:
 
 
 def is_soft_halftone(image: Tile) -> bool:
-    """Is it a halftone whose two levels were blurred by resizing or JPEG? Its dots would pass for impulses."""
+    """Is it a halftone that was blurred by resizing or JPEG? Its dots would pass for impulses."""
     plane = image.data[..., image.data.shape[2] // 2 :][..., :1]
     low, high = float(plane.min()), float(plane.max())
     from_the_middle = np.abs(plane[::3, ::3] - (low + high) / 2)

@@ -11,7 +11,7 @@ from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.levels import shot_noise_root
 from denoisecli.model.contract import CELL
 from denoisecli.numerics import mosaics
-from denoisecli.numerics.ramps import enlarged, shrunk
+from denoisecli.numerics.resampling import enlarged, shrunk
 from denoisecli.numerics.roots import Root
 
 SMALLEST_MOSAIC = 16

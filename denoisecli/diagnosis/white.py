@@ -61,9 +61,10 @@ def white_sigmas(patches: Patches) -> list[float]:
     if patches.size == 0 or patches.is_drawing:
         return [0.0] * len(patches.brightness)
     ends = patches.darkest, patches.brightest
-    levels = [unclipped(own, *ends) for own in _levels(patches)]
+    levels = [unclipped(level, *ends) for level in _levels(patches)]
     return [
-        weighted_quantile(own.variance, own.weight, QUIETER_BANDS) ** 0.5 * patches.span for own in levels
+        weighted_quantile(level.variance, level.weight, QUIETER_BANDS) ** 0.5 * patches.span
+        for level in levels
     ]
 
 
@@ -82,4 +83,4 @@ def shared_noise(patches: Patches) -> tuple[float, float] | None:
 def measured_sigmas(image: Tile, estimated: list[float]) -> list[float]:
     """For noise that the estimator calls white. Patches are more exact, unless print misleads them."""
     pairs = zip(white_sigmas(Patches.of(image)), estimated, strict=True)
-    return [own if other / AGREEMENT < own < other * AGREEMENT else other for own, other in pairs]
+    return [sigma if other / AGREEMENT < sigma < other * AGREEMENT else other for sigma, other in pairs]

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from denoisecli.core.errors import explain
 from denoisecli.io.atomic import atomic_write
-from denoisecli.io.reading import STREAM, Image
+from denoisecli.io.reading import STREAM, ImageFile
 
 
-def copy_companions(image: Image, source: str, output: str) -> Iterator[str]:
+def copy_companions(image: ImageFile, source: str, output: str) -> Iterator[str]:
     """Puts them beside the output, but never in the place of another file. Yields warnings."""
     for name in image.document.companions:
         if STREAM in (source, output) or os.path.basename(source) != os.path.basename(output):

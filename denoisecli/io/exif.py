@@ -34,14 +34,14 @@ def parse_exif(blob: bytes | None, ledger: Ledger | None = None) -> tuple[Dialec
             ledger.lost("the damaged EXIF")
         return Dialect(), []
     content, dialect, first = opened
-    own = Ledger()
-    own.rebuilt((0, 8))
-    entries = read_directory(content, first, dialect, own)
+    inner = Ledger()
+    inner.rebuilt((0, 8))
+    entries = read_directory(content, first, dialect, inner)
     if ledger:
         if second := link_of(content, first, dialect)[1]:
-            own.lost("thumbnail", _thumbnail(content, dialect, second, own))
-        own.settle(content)
-        for name in own.losses:
+            inner.lost("thumbnail", _thumbnail(content, dialect, second, inner))
+        inner.settle(content)
+        for name in inner.losses:
             ledger.lost(f"EXIF {name}" if name == "thumbnail" else f"{name} in its EXIF")
     return dialect, entries
 

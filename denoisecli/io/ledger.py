@@ -20,7 +20,7 @@ MOST_NAMED = 40
 
 class Ledger:
     def __init__(self) -> None:
-        self.own: dict[str, None] = {}  # kept by the same format, and by no other
+        self.native: dict[str, None] = {}  # The same format keeps these, and no other does.
         self.outdated: dict[str, None] = {}  # true only of the old pixels
         self.losses: dict[str, None] = {}  # cannot be written again
         self.notes: dict[str, None] = {}
@@ -36,7 +36,7 @@ class Ledger:
             self._edges.extend(span)
 
     def kept(self, name: str, span: Span | None = None) -> None:
-        self._enter(self.own, name, span)
+        self._enter(self.native, name, span)
 
     def stale(self, name: str, span: Span | None = None) -> None:
         self._enter(self.outdated, name, span)
@@ -85,7 +85,7 @@ class Ledger:
 
     def copy(self) -> "Ledger":
         other = Ledger()
-        other.own, other.outdated = dict(self.own), dict(self.outdated)
+        other.native, other.outdated = dict(self.native), dict(self.outdated)
         other.losses, other.notes = dict(self.losses), dict(self.notes)
         return other
 

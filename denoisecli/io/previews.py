@@ -4,7 +4,7 @@ import numpy as np
 
 from denoisecli.core.image import Page
 from denoisecli.core.scales import scale_of
-from denoisecli.io.reading import Image
+from denoisecli.io.reading import ImageFile
 
 CELLS = 16  # along each side
 SAMPLES_ALONG_A_CELL = 16
@@ -12,7 +12,7 @@ SAMPLES_ALONG_A_CELL = 16
 VISIBLE = 0.02
 
 
-def looks_different(before: Page, after: Page, image: Image) -> bool:
+def looks_different(before: Page, after: Page, image: ImageFile) -> bool:
     if not image.document.has_previews or before.pixels.shape != after.pixels.shape:
         return False
     steps = [max(side // (CELLS * SAMPLES_ALONG_A_CELL), 1) for side in (before.height, before.width)]

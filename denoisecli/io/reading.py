@@ -38,7 +38,7 @@ class Unreadable(DenoiseError):
         self.path = path
 
 
-class Image:
+class ImageFile:
     """An open file, and its pages with their masks. `path` is for messages."""
 
     def __init__(
@@ -134,7 +134,7 @@ def open_image(
     options: ReadOptions | None = None,
     reserve: Callable[[int], None] | None = None,
     shown: str = "",
-) -> Image:
+) -> ImageFile:
     """`reserve` hears how many samples will be in memory before any are, and may wait for room."""
     options, shown = options or ReadOptions(), shown or path
     try:
@@ -153,7 +153,7 @@ def open_image(
             document = codec.describe(content)
             _check_size(document, options.max_pixels)
             document.ledger.settle(content)
-        image = Image(kind, document, stored, shown, options)
+        image = ImageFile(kind, document, stored, shown, options)
         if reserve:
             reserve(image.samples_held)
     except BaseException:

@@ -26,7 +26,7 @@ from denoisecli.io.exif import (
 from denoisecli.io.formats import Format
 from denoisecli.io.ledger import Ledger, listed
 from denoisecli.io.orientation import cropped, displayed
-from denoisecli.io.reading import STREAM, Image, without_thumbnails
+from denoisecli.io.reading import STREAM, ImageFile, without_thumbnails
 from denoisecli.io.xmp import without_attachments, xmp_upright
 
 PROFILE_SPACES = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
@@ -36,7 +36,7 @@ class Result(NamedTuple):
     """Pages to write, and where they come from."""
 
     pages: Pages
-    source: Image | None = None
+    source: ImageFile | None = None
     changed: Callable[[], bool] = lambda: True  # is sure only once the pages have been taken
     spec: str = ""
     looks_different: bool = False
@@ -140,7 +140,7 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
     elif options.depth and len(pages) > 1:  # the range of floats takes a pass of its own
         pages = put_aside(enumerate(pages), pages.outlines)
     if not foreign:
-        ledger.own = {}
+        ledger.native = {}
     return Output(
         fitted(pages, target, options, foreign, ledger),
         metadata,
@@ -187,7 +187,7 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
             if name.isupper():
                 setattr(metadata, name.lower(), None)
     if "no-data value" in target.carries:
-        ledger.own.pop("no-data value", None)
+        ledger.native.pop("no-data value", None)
     if metadata.orientation != exif_orientation:  # without the tag, only turned pixels display the same
         pictures = displayed(pictures, metadata.orientation)
         metadata.dpi = metadata.dpi[::-1] if metadata.dpi and metadata.orientation >= 5 else metadata.dpi
@@ -199,7 +199,7 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
 def _warnings(output: Output, target: Format) -> Iterator[str]:
     ledger = output.ledger
     yield from ledger.notes
-    if lost := ledger.own | ledger.losses:
+    if lost := ledger.native | ledger.losses:
         fate = "left out" if output.source else f"not carried over to {target.name.upper()}"
         yield f"{fate}: {listed(lost)}"
     if ledger.outdated:

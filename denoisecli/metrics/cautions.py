@@ -18,7 +18,9 @@ class Cautions:
     def see(self, pair: Pair) -> Pair:
         if not self.data_range:
             plane = pair.channels[0].reference
-            is_full = plane.samples.dtype.kind != "f" and plane.own == type_limits(plane.samples.dtype)
+            is_full = plane.samples.dtype.kind != "f" and plane.stored_range == type_limits(
+                plane.samples.dtype
+            )
             self.data_range, self.bits = pair.data_range, 8 * plane.samples.itemsize * is_full
         for channel in (channel for channel in pair.channels if not channel.is_alpha):
             samples, counted = channel.reference.samples, True if channel.valid is None else channel.valid

@@ -32,7 +32,7 @@ def line_up(
     for number, pages in enumerate(zip(*images, strict=True), start=1):
         for page, role in zip(pages[1:], ROLES, strict=False):
             _check_shapes(pages[0], page, role)
-        natural = [own.of(page) for own, page in zip(scales, pages, strict=True)]
+        natural = [scaling.of(page) for scaling, page in zip(scales, pages, strict=True)]
         span = data_range or natural[0].span
         first_range = first_range or span
         yield Pair(
@@ -44,9 +44,11 @@ def line_up(
 
 def _in_order_of(reference: Pages, image: Pages) -> Pages:
     """Two files may declare the same planes, and store them in different orders."""
-    wanted, own = ([tuple(at or 0 for at in o.place) for o in each.outlines] for each in (reference, image))
-    index_of = {place: index for index, place in enumerate(own)}
-    if wanted == own or len(index_of) < len(own) or index_of.keys() != set(wanted):
+    wanted, places = (
+        [tuple(at or 0 for at in o.place) for o in each.outlines] for each in (reference, image)
+    )
+    index_of = {place: index for index, place in enumerate(places)}
+    if wanted == places or len(index_of) < len(places) or index_of.keys() != set(wanted):
         return image
     return image.select([index_of[place] for place in wanted])
 
@@ -71,14 +73,14 @@ def _are_shades(page: Page, scale: Scale) -> bool:
     return page.peak is not None or (page.pixels.dtype.kind == "u" and page.pixels.itemsize <= 2)
 
 
-def _plane(samples: Array, own: Scale, reference: Array, wanted: Scale) -> Plane:
+def _plane(samples: Array, stored_range: Scale, reference: Array, wanted: Scale) -> Plane:
     rounding = 0.0
-    if own != wanted and "f" in (samples.dtype.kind, reference.dtype.kind):
+    if stored_range != wanted and "f" in (samples.dtype.kind, reference.dtype.kind):
         halves = np.float16 in (samples.dtype, reference.dtype)
         rounding = (2.0**-11 if halves else 1e-7) * wanted.span
-    elif own != wanted and max(own.span, wanted.span) % min(own.span, wanted.span):
-        rounding = 0.5 * wanted.span / max(own.span, wanted.span)  # half a step of the deeper one
-    return Plane(samples, own, wanted, rounding)
+    elif stored_range != wanted and max(stored_range.span, wanted.span) % min(stored_range.span, wanted.span):
+        rounding = 0.5 * wanted.span / max(stored_range.span, wanted.span)  # half a step of the deeper one
+    return Plane(samples, stored_range, wanted, rounding)
 
 
 def _channels(pages: Sequence[Page], scales: Sequence[Scale], data_range: float) -> list[Channel]:
@@ -97,9 +99,12 @@ def _channels(pages: Sequence[Page], scales: Sequence[Scale], data_range: float)
     ]
 
     def lined_up(
-        arrays: Sequence[Array], owns: Sequence[Scale], target: Scale
+        arrays: Sequence[Array], stored_ranges: Sequence[Scale], target: Scale
     ) -> tuple[Plane, Plane, Plane | None]:
-        planes = [_plane(array, own, arrays[0], target) for array, own in zip(arrays, owns, strict=True)]
+        planes = [
+            _plane(array, stored_range, arrays[0], target)
+            for array, stored_range in zip(arrays, stored_ranges, strict=True)
+        ]
         return planes[0], planes[1], planes[2] if len(planes) > 2 else None
 
     channels = []

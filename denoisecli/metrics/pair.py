@@ -15,14 +15,16 @@ class Plane(NamedTuple):
     """One channel, read in float64 and in the reference's units."""
 
     samples: Array
-    own: Scale
+    stored_range: Scale
     wanted: Scale
     rounding: float = 0  # a copy at another depth may be this far off, and still be the same picture
 
     def read(self, region: Region) -> Array:
         values = self.samples[region].astype(np.float64)
-        if self.own != self.wanted:
-            values = (values - self.own.low) * self.wanted.span / self.own.span + self.wanted.low
+        if self.stored_range != self.wanted:
+            values = (
+                values - self.stored_range.low
+            ) * self.wanted.span / self.stored_range.span + self.wanted.low
         return values
 
     def beside(self, region: Region, reference: Array) -> Array:

@@ -14,7 +14,7 @@ from denoisecli.model.contract import CELL, DENOISERS
 from denoisecli.model.noise_map import NoiseMap, linearity
 from denoisecli.model.normalisation import whole_cells
 from denoisecli.model.runtime import Network, load_network
-from denoisecli.numerics.ramps import enlarged, shrunk
+from denoisecli.numerics.resampling import enlarged, shrunk
 from denoisecli.numerics.windows import fold
 
 # The side of the largest tile, with its margins. Larger ones waste less, but outgrow the cache.

@@ -21,7 +21,8 @@ from denoisecli.model.normalisation import Normalisation, lines_of, whole_cells
 from denoisecli.model.patch_grid import PatchGrid
 from denoisecli.model.runtime import load_network
 from denoisecli.numerics.lines import typical_steps
-from denoisecli.numerics.ramps import ramp, shrunk
+from denoisecli.numerics.resampling import shrunk
+from denoisecli.numerics.smoothstep import smoothstep
 
 MOST_CELLS = 6000  # that are encoded in one picture
 CONTEXT_CELLS = 512
@@ -64,7 +65,9 @@ class NoiseEstimator(NamedTuple):
         )
         if network.is_format_1:
             presence, outputs = 0.5 + 0.5 * np.tanh(outputs[:, 0] / 2), outputs[:, 1:]
-            sigma = np.exp(np.minimum(outputs[:, 0], 14)) * ramp(presence, FORMAT_1_CLEAN, FORMAT_1_NOISY)
+            sigma = np.exp(np.minimum(outputs[:, 0], 14)) * smoothstep(
+                presence, FORMAT_1_CLEAN, FORMAT_1_NOISY
+            )
             outputs[:, contract.LOG_SIGMA] = np.log(sigma + contract.SIGMA_FLOOR)
         outputs = outputs.reshape(*encoded.valid.shape, -1)
         if encoded.grid:

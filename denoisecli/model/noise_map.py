@@ -8,7 +8,7 @@ from denoisecli.core.image import Array
 from denoisecli.model import contract
 from denoisecli.model.contract import CELL, FAINTEST_BAND
 from denoisecli.model.normalisation import Normalisation
-from denoisecli.numerics.ramps import ramp
+from denoisecli.numerics.smoothstep import smoothstep
 from denoisecli.numerics.windows import fold
 
 LEAST_SIGMA = 0.003  # in units; the denoiser divides by σ
@@ -24,7 +24,7 @@ HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
 
 def linearity(spectrum: Array) -> Array:
     """How far to treat the noise as that of linear light, from 0 to 1."""
-    return ramp(spectrum[..., contract.LINEAR], HARDLY_LINEAR, SURELY_LINEAR)
+    return smoothstep(spectrum[..., contract.LINEAR], HARDLY_LINEAR, SURELY_LINEAR)
 
 
 def _white_spectrum(channels: int) -> Array:
@@ -54,7 +54,7 @@ class NoiseMap(NamedTuple):
         shown = sigma * np.sqrt(np.exp(2 * spectrum[..., : len(VISIBILITY)]) @ VISIBILITY)
         # Data of many bits are measurements, whose noise counts however faint it is.
         level = max(normalisation.level, contract.SIGMA_FLOOR)
-        effect = ramp(fold(np.pad(shown, 1, "edge"), 3, np.add) / 9, INVISIBLE * level, VISIBLE * level)
+        effect = smoothstep(fold(np.pad(shown, 1, "edge"), 3, np.add) / 9, INVISIBLE * level, VISIBLE * level)
         camera = np.average(_probability(outputs[..., contract.CAMERA]), weights=sigma**2)
         return cls(normalisation, sigma, spectrum, effect.astype(np.float32), float(camera))
 
@@ -87,7 +87,7 @@ class NoiseMap(NamedTuple):
         variances = np.square(sigmas / self.normalisation.unit)
         sigma = max(float(variances.mean()) ** 0.5, LEAST_SIGMA)
         spectrum, white = self.overall_spectrum, _white_spectrum(len(sigmas))
-        seen = ramp(self.overall_sigma / sigma, 0.3, 0.7)
+        seen = smoothstep(self.overall_sigma / sigma, 0.3, 0.7)
         spectrum[: contract.LINEAR] = white + seen * (spectrum[: contract.LINEAR] - white)
         if np.ptp(sigmas):
             spectrum[contract.CHANNELS] = 0.5 * np.log(variances / sigma**2 + FAINTEST_BAND**2)

@@ -18,7 +18,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.tiles import Tile
 from denoisecli.model.normalisation import Normalisation
 from denoisecli.motion.registration import Motion, Pyramid, middle, register
-from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+from denoisecli.numerics.resampling import enlarged, shrunk
+from denoisecli.numerics.smoothstep import smoothstep
 
 # Differences are judged on squares of 2×2 pixels, averaged over windows of so many squares.
 WINDOWS = 2, 5, 13
@@ -39,13 +40,15 @@ SAME_EXPOSURE = 0.03
 MEDIAN_OF_SQUARED_NORMAL = 0.455
 
 
-class Frame(NamedTuple):
+class PreparedFrame(NamedTuple):
+    """A frame as channels × height × width, with the smaller copies by which it is aligned."""
+
     planes: Array
     pyramid: Pyramid
     valid: Array | None
 
     @classmethod
-    def of(cls, picture: Tile, normalisation: Normalisation) -> "Frame":
+    def of(cls, picture: Tile, normalisation: Normalisation) -> "PreparedFrame":
         planes = normalisation.planes(picture.data)
         valid = None if picture.valid is None else np.asarray(picture.valid.all(axis=2))
         return cls(planes, Pyramid(planes.mean(axis=0)), valid)
@@ -97,12 +100,12 @@ def _usual(squares: Array, covered: Array, most: float) -> float:
 
 
 class Reference:
-    def __init__(self, frame: Frame, sigma: Array, coarse_gain: float, picture: Tile) -> None:
+    def __init__(self, frame: PreparedFrame, sigma: Array, coarse_gain: float, picture: Tile) -> None:
         """`sigma` is for each square of 2×2. In a window, it may be `coarse_gain` times as much."""
         self.frame, self._sigma, self._tiler = frame, sigma, picture.tiler
         self._halved, self._most = _halved(frame.planes), 2 * (MOST_SURPRISE * coarse_gain) ** 2
 
-    def lay(self, frame: Frame) -> Laid:
+    def lay(self, frame: PreparedFrame) -> Laid:
         motion = register(self.frame.pyramid, frame.pyramid, self._tiler)
         planes, covered = motion.warp(frame.planes, self._tiler)
         if frame.valid is not None:
@@ -125,8 +128,10 @@ class Reference:
         if np.count_nonzero(whole) < 16:
             return False
         misfit = middle(np.abs(shrunk(difference.mean(axis=0), SCENE_SIDE)[whole]))
-        own, sigma = (shrunk(plane, SCENE_SIDE)[whole] for plane in (self._halved.mean(axis=0), self._sigma))
-        variety = middle(np.abs(own - middle(own)) / sigma)
+        brightness, sigma = (
+            shrunk(plane, SCENE_SIDE)[whole] for plane in (self._halved.mean(axis=0), self._sigma)
+        )
+        variety = middle(np.abs(brightness - middle(brightness)) / sigma)
         return bool(
             misfit > max(BEYOND_NOISE * self._most**0.5 / (2 * SCENE_SIDE), BEYOND_LIKENESS * variety)
         )
@@ -145,10 +150,10 @@ class Reference:
 
         jobs = [(views[0], WINDOWS[1]), (views[0], WINDOWS[0]), *((view, WINDOWS[2]) for view in views)]
         found = self._tiler.cores.map(deviations, jobs + [(view, WINDOWS[1]) for view in views[1:]])
-        change = ramp(np.maximum.reduce([scores for scores, _ in found]), LIKE_NOISE, CHANGED)
+        change = smoothstep(np.maximum.reduce([scores for scores, _ in found]), LIKE_NOISE, CHANGED)
         texture = uniform_filter(np.square(difference).mean(axis=0), TEXTURE_WINDOW)
         change = np.maximum(
-            change, ramp(texture / _usual(texture, known, self._most / 4), SAME_TEXTURE, OTHER_TEXTURE)
+            change, smoothstep(texture / _usual(texture, known, self._most / 4), SAME_TEXTURE, OTHER_TEXTURE)
         )
         # The rim of a thing differs less than its middle, and would be left as an outline.
         weight = 1 - uniform_filter(maximum_filter(np.maximum(change, ~known), 3), 3)
@@ -168,8 +173,8 @@ class Average:
 
     def add(self, planes: Array, weight: Array) -> None:
         at_pixels = self._at_pixels(weight)
-        for total, plane, own in zip(self._sum, planes, self._reference, strict=True):
-            total += at_pixels * (plane - own)
+        for total, plane, reference in zip(self._sum, planes, self._reference, strict=True):
+            total += at_pixels * (plane - reference)
         self._weights += weight
         self._squares += weight**2
 
@@ -206,4 +211,4 @@ def _standing_out(difference: Array, width: float, limits: tuple[float, float] =
     squares = np.square(gaussian_filter(difference, width))
     usual = max(middle(squares[::3, ::3]) / MEDIAN_OF_SQUARED_NORMAL, 1e-12)
     scores = np.sqrt(squares / usual)
-    return np.asarray(maximum_filter(ramp(scores, *limits), 2 * round(2 * width) + 1))
+    return np.asarray(maximum_filter(smoothstep(scores, *limits), 2 * round(2 * width) + 1))

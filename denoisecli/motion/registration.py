@@ -17,7 +17,8 @@ from scipy.ndimage import gaussian_filter, map_coordinates, uniform_filter
 from denoisecli.core.image import Array, row_blocks
 from denoisecli.core.tiles import Tiler
 from denoisecli.motion.warping import sample_points, warp_rows
-from denoisecli.numerics.ramps import ramp, shrunk
+from denoisecli.numerics.resampling import shrunk
+from denoisecli.numerics.smoothstep import smoothstep
 
 SMALLEST_LEVEL, CORRELATED_LEVEL = 24, 256  # sides, in pixels
 BLUR = 1.0  # keeps noise out of the gradients
@@ -157,7 +158,7 @@ def _fitted(points: Points, plane: Array, matrix: Array, parameters: int) -> Arr
 def _simplest(points: Points, plane: Array, candidates: dict[int, Array]) -> Array:
     """Of matrices by their number of parameters, the one that explains the most for its number."""
     errors = {count: _errors(points, plane, matrix) for count, matrix in candidates.items()}
-    errors = {count: own for count, own in errors.items() if np.mean(np.isnan(own)) < 0.7} or errors
+    errors = {count: error for count, error in errors.items() if np.mean(np.isnan(error)) < 0.7} or errors
     shared, spread = ~np.isnan(sum(errors.values())), min(map(_spread, errors.values()))
 
     def cost(count: int) -> float:
@@ -207,8 +208,8 @@ def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion
         total: Array = uniform_filter(shrunk(values, SPACING), WINDOW, mode="nearest")
         return total
 
-    def errors(own: Motion) -> Array:
-        warped, inside = own.warp(other[None], tiler)
+    def errors(candidate: Motion) -> Array:
+        warped, inside = candidate.warp(other[None], tiler)
         difference = np.where(inside, warped[0] - plane, 0)
         return np.asarray(np.where(inside, difference - middle(difference[::3, ::3]), 0))
 
@@ -234,8 +235,8 @@ def _refined(plane: Array, other: Array, motion: Motion, tiler: Tiler) -> Motion
     after = summed(error * error)
     explained = (before - after) / np.maximum(after, noise) * (SPACING * WINDOW) ** 2 / SHARED_PIXELS
     # Two pictures of different things can always be bent a little closer, but never down to the noise.
-    belief = ramp(explained, 3 * EVIDENCE, 6 * EVIDENCE) * (
-        1 - ramp(after / np.maximum(before, 1e-30), 0.35, 0.6) * (after > 3 * noise)
+    belief = smoothstep(explained, 3 * EVIDENCE, 6 * EVIDENCE) * (
+        1 - smoothstep(after / np.maximum(before, 1e-30), 0.35, 0.6) * (after > 3 * noise)
     )
     return trial._replace(flow=(start + belief[..., None] * (trial.flow - start)).astype(np.float32))
 
@@ -251,7 +252,7 @@ def _shows_motion(plane: Array, other: Array) -> bool:
     cells.append(shrunk(error * error, SPACING))
     for window in (WINDOW, max(max(cells[0].shape) // 2, WINDOW)):
         xx, xy, yy, bx, by, whole = (
-            uniform_filter(own.astype(np.float64), window, mode="constant") for own in cells
+            uniform_filter(sums.astype(np.float64), window, mode="constant") for sums in cells
         )
         xx, yy = xx + 1e-3 * yy + 1e-30, yy + 1e-3 * xx + 1e-30
         explained = (yy * bx * bx - 2 * xy * bx * by + xx * by * by) / (xx * yy - xy * xy)

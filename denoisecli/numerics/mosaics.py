@@ -50,15 +50,19 @@ def interpolated(mosaic: Array, sites: tuple[Site, ...]) -> Array:
             def at(down: int, across: int, block: Array = block, count: tuple[int, int] = count) -> Array:
                 return block[2 + down :: 2, 2 + across :: 2][: count[0], : count[1]]
 
-            own, corners = at(0, 0), at(-1, -1) + at(-1, 1) + at(1, -1) + at(1, 1)
+            centre, corners = at(0, 0), at(-1, -1) + at(-1, 1) + at(1, -1) + at(1, 1)
             beside, above = at(0, -1) + at(0, 1), at(-1, 0) + at(1, 0)
             far_beside, far_above = at(0, -2) + at(0, 2), at(-2, 0) + at(2, 0)
             if number in (0, 3):
-                green = (4 * own + 2 * (beside + above) - far_beside - far_above) / 8
-                colours = [own, green, (6 * own + 2 * corners - 1.5 * (far_beside + far_above)) / 8]
+                green = (4 * centre + 2 * (beside + above) - far_beside - far_above) / 8
+                colours = [centre, green, (6 * centre + 2 * corners - 1.5 * (far_beside + far_above)) / 8]
             else:
-                in_row = (5 * own + 4 * beside - far_beside + 0.5 * far_above - corners) / 8
-                colours = [in_row, own, (5 * own + 4 * above - far_above + 0.5 * far_beside - corners) / 8]
+                in_row = (5 * centre + 4 * beside - far_beside + 0.5 * far_above - corners) / 8
+                colours = [
+                    in_row,
+                    centre,
+                    (5 * centre + 4 * above - far_above + 0.5 * far_beside - corners) / 8,
+                ]
             target[rows] = np.stack(colours if number < 2 else colours[::-1], axis=2)
     return picture
 

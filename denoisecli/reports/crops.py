@@ -7,7 +7,7 @@ import numpy as np
 
 from denoisecli.core.image import Array, Page, Scale
 from denoisecli.core.tiles import Region
-from denoisecli.numerics.ramps import shrunk
+from denoisecli.numerics.resampling import shrunk
 
 SIDE = 160  # at twice its size, it fits a phone
 SAMPLES = 40_000
@@ -172,7 +172,7 @@ def busiest_region(page: Page) -> Region:
         return regions[0]
     samples = (cropped(page, region).rearranged(lambda array: array[::4, ::4]) for region in regions)
     spreads = [
-        np.where(True if own.valid is None else own.valid, own.pixels, 0).std(dtype=np.float64)
-        for own in samples
+        np.where(True if sample.valid is None else sample.valid, sample.pixels, 0).std(dtype=np.float64)
+        for sample in samples
     ]
     return regions[int(np.argmax(spreads))]

@@ -29,7 +29,7 @@ from denoisecli.io.companions import copy_beside, copy_companions
 from denoisecli.io.conversion import WriteOptions, check_fits
 from denoisecli.io.formats import FORMATS, Format
 from denoisecli.io.previews import looks_different
-from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable
+from denoisecli.io.reading import STREAM, ImageFile, ReadOptions, Unreadable
 from denoisecli.io.writing import Destination, Result, WouldLose, write_image
 
 if TYPE_CHECKING:
@@ -120,7 +120,7 @@ def _reason_to_skip(recipe: Recipe, target: Target, path: str) -> str:
 
 
 class _Opened(NamedTuple):
-    image: Image
+    image: ImageFile
     pages: Pages
     is_sensor_data: bool  # the pages have yet to be developed
 

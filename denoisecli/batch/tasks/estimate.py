@@ -83,7 +83,7 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
     specs = {auto.spec_for(diagnosis) for diagnosis, _ in found}
     one_spec = is_whole and len(specs) == 1 and sum(map(len, measured)) == len(pages)
     kinds = [kind for diagnosis, _ in found for kind in _kinds(diagnosis)]
-    sigmas = np.concatenate([own for _, own in found])
+    sigmas = np.concatenate([of_channels for _, of_channels in found])
     return Estimate(
         path,
         "+".join(dict.fromkeys(kinds)) or "none",

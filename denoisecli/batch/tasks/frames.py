@@ -9,12 +9,12 @@ from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages, joined
 from denoisecli.io.formats import FORMATS, format_of_name
-from denoisecli.io.reading import STREAM, Image, ReadOptions, Unreadable, without_thumbnails
+from denoisecli.io.reading import STREAM, ImageFile, ReadOptions, Unreadable, without_thumbnails
 
 
 def open_frames(
     sources: Sequence[Source], options: ReadOptions, worker: Worker, files: ExitStack
-) -> tuple[Image, Pages, bool]:
+) -> tuple[ImageFile, Pages, bool]:
     """The first file, whose metadata the result takes; the pages of all; and whether those are as stored.
 
     Raw files are merged as their sensors read them, unless there are other files among them.
@@ -43,7 +43,7 @@ def open_frames(
     return first, joined(images), as_stored
 
 
-def _pictures(image: Image, as_stored: bool) -> Pages:
+def _pictures(image: ImageFile, as_stored: bool) -> Pages:
     return without_thumbnails(image.pages if as_stored else image.developed(image.pages))
 
 

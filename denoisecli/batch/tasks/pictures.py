@@ -8,10 +8,10 @@ from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.scales import scale_of
 from denoisecli.io.orientation import turn
-from denoisecli.io.reading import Image
+from denoisecli.io.reading import ImageFile
 from denoisecli.metrics.difference import Differences
 from denoisecli.metrics.pair import Pair
-from denoisecli.numerics.ramps import shrunk
+from denoisecli.numerics.resampling import shrunk
 from denoisecli.reports.crops import SIDE, Display, around, busiest_region, cropped
 from denoisecli.reports.viewer import Comparison
 
@@ -21,7 +21,7 @@ class Shown(NamedTuple):
     change: float  # its root mean square in the crop, as a share of what the display spans
 
 
-def before_and_after(image: Image, before: Pages, after: Pages, data_range: float | None) -> Shown | None:
+def before_and_after(image: ImageFile, before: Pages, after: Pages, data_range: float | None) -> Shown | None:
     """Of the middle page. None if that is unchanged."""
     index = len(after) // 2 if len(before) == len(after) else 0
     top = after.outlines[index].height // 2

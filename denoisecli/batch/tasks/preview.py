@@ -20,7 +20,7 @@ from denoisecli.core.spec import parse_spec
 from denoisecli.core.tiles import Region, Tiler
 from denoisecli.filters import FILTERS
 from denoisecli.io.orientation import turn
-from denoisecli.io.reading import Image, ReadOptions
+from denoisecli.io.reading import ImageFile, ReadOptions
 from denoisecli.reports.crops import Display, around, cropped, telling_regions
 from denoisecli.reports.previews import FilePreview
 from denoisecli.reports.viewer import Comparison
@@ -46,7 +46,7 @@ def preview_file(previewing: Previewing, source: Source, worker: Worker) -> File
         return FilePreview(source.path, failure=failure_line(source.path, error))
 
 
-def _preview(previewing: Previewing, image: Image, runner: Runner) -> FilePreview:
+def _preview(previewing: Previewing, image: ImageFile, runner: Runner) -> FilePreview:
     started, orientation = time.thread_time(), image.document.metadata.orientation
     pictures = [index for index, outline in enumerate(image.pages.outlines) if not outline.place.thumbnail]
     index = pictures[len(pictures) // 2]
@@ -100,7 +100,10 @@ def _regions(page: Page, display: Display, places: Sequence[tuple[int, int]]) ->
     named = [("", around(x, y, page.height, page.width)) for x, y in places] or list(
         telling_regions(page, display).items()
     )
-    return {f"{name}{', ' * bool(name)}from x {own[1].start}, y {own[0].start}": own for name, own in named}
+    return {
+        f"{name}{', ' * bool(name)}from x {region[1].start}, y {region[0].start}": region
+        for name, region in named
+    }
 
 
 def _as_stored(region: Region, stored: Page, orientation: int) -> Region:

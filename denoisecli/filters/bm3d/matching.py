@@ -37,12 +37,12 @@ def match_row(padded: Array, y: int, lefts: Array, limit: float, found: Array, c
     for reference in range(len(lefts)):
         left = lefts[reference]
         for x in range(max(known, left), left + PATCH):
-            own = (y + REACH) * stride + x + REACH
+            corner = (y + REACH) * stride + x + REACH
             for down in range(2 * REACH + 1):
                 distance = nothing
                 for row in range(PATCH):
                     others = simd.load(flat, (y + down + row) * stride + x, SEARCHED_COLUMNS)
-                    difference = simd.sub(others, flat[np.uint64(own + row * stride)])
+                    difference = simd.sub(others, flat[np.uint64(corner + row * stride)])
                     distance = simd.fma(difference, difference, distance)
                 simd.store(columns, x % PATCH * OFFSETS + down * SEARCHED_COLUMNS, distance)
         known = left + PATCH

@@ -13,8 +13,9 @@ from denoisecli.filters.learned.series import Measured, network_on, reference_fo
 from denoisecli.model.contract import CELL
 from denoisecli.model.denoiser import Removal
 from denoisecli.model.estimator import estimate_noise
-from denoisecli.motion.agreement import Average, Frame, Laid
-from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+from denoisecli.motion.agreement import Average, Laid, PreparedFrame
+from denoisecli.numerics.resampling import enlarged, shrunk
+from denoisecli.numerics.smoothstep import smoothstep
 
 # Noise this many times that of the full average is left to the next step. From the second, it is evened out.
 SLIGHTLY_MORE, CLEARLY_MORE = 1.15, 1.3
@@ -30,7 +31,7 @@ class Burst:
         picture = self._picture(self._first)
         self._measured = Measured(picture, estimate_noise([picture])[1][0])
         self._normalisation = self._measured.noise.normalisation
-        self._reference = reference_for(Frame.of(picture, self._normalisation), self._measured)
+        self._reference = reference_for(PreparedFrame.of(picture, self._normalisation), self._measured)
 
     def _picture(self, tile: Tile) -> Tile:
         """Grey or RGB. Any other channels are aligned by their mean."""
@@ -52,7 +53,7 @@ class Burst:
     def _laid(self) -> Iterator[tuple[int, Tile, Laid]]:
         for index in range(1, len(self._frames.tiles)):
             tile = self._frames.tiles[index]
-            yield index, tile, self._reference.lay(Frame.of(self._picture(tile), self._normalisation))
+            yield index, tile, self._reference.lay(PreparedFrame.of(self._picture(tile), self._normalisation))
             tile.tiler.report(index, len(self._frames.tiles) - 1, "frame")
 
     def _moved(self, tile: Tile, laid: Laid) -> Array:
@@ -107,7 +108,9 @@ class Burst:
         """What must go for the noise to be everywhere that of all the frames' mean."""
         noise, (height, width) = self._measured.noise, planes.shape[1:]
         in_cells = np.sqrt(shrunk(left * left, CELL // 2))
-        effect = noise.effect * ramp(in_cells * count**0.5, SLIGHTLY_MORE, CLEARLY_MORE).astype(np.float32)
+        effect = noise.effect * smoothstep(in_cells * count**0.5, SLIGHTLY_MORE, CLEARLY_MORE).astype(
+            np.float32
+        )
         found = network_on(planes, self._measured, noise.sigma * in_cells, Removal(), effect=effect)
         found *= enlarged(1 - 1 / (left * np.float32(count**0.5)), 2)[:height, :width]
         return found

@@ -30,15 +30,17 @@ def replace_random(planes: Array, amount: float) -> tuple[Array, Array]:
     size = 3 if amount < DENSE else 5
     estimate = np.array([window_median(np.pad(plane, size // 2, "symmetric"), size) for plane in planes])
     trust = (np.abs(planes - estimate) < FIRST_GUESS).astype(np.float32)
-    own = np.float32(1 / (2 * np.pi * NEIGHBOURHOOD**2))
+    centre_weight = np.float32(1 / (2 * np.pi * NEIGHBOURHOOD**2))
     for threshold in (*DETECTING_THRESHOLDS, None):
         error = planes - estimate
         squared = error * error
         for _ in range(2):
             # Without the sample itself, and with a weak prior of ten grey levels.
-            others = np.maximum(blurred(trust * squared, NEIGHBOURHOOD) - own * trust * squared, 0) + 2
+            others = (
+                np.maximum(blurred(trust * squared, NEIGHBOURHOOD) - centre_weight * trust * squared, 0) + 2
+            )
             scale = 0.3 + 0.68 * np.sqrt(
-                others / (np.maximum(blurred(trust, NEIGHBOURHOOD) - own * trust, 0) + 0.02)
+                others / (np.maximum(blurred(trust, NEIGHBOURHOOD) - centre_weight * trust, 0) + 0.02)
             )
             # Student's density at four degrees of freedom.
             tail = 1 + squared / (4 * scale * scale)

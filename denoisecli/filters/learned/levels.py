@@ -6,7 +6,8 @@ from denoisecli.core.image import Array
 from denoisecli.model import contract
 from denoisecli.model.contract import CELL
 from denoisecli.model.noise_map import NoiseMap
-from denoisecli.numerics.ramps import enlarged, ramp, shrunk
+from denoisecli.numerics.resampling import enlarged, shrunk
+from denoisecli.numerics.smoothstep import smoothstep
 from denoisecli.numerics.stabilise import BELL, SPREAD
 
 # Within a cell, σ is taken to differ by at most this factor.
@@ -54,7 +55,7 @@ def clipping_bias(mean: Array, noise: NoiseMap, left: Array) -> Array:
     if noise.is_linear:  # Counts of light end at zero by nature.
         return bias
     uncut = np.minimum(noise.sigma / LEFT_AT_THE_CUT, np.quantile(noise.sigma, 0.75))
-    share = 1 - ramp(left, MANY_FRAMES, ONE_FRAME)
+    share = 1 - smoothstep(left, MANY_FRAMES, ONE_FRAME)
     for channel, plane in enumerate(mean):
         for sign, end in ((1, scale.black), (-1, scale.white)):
             distance = sign * (plane - float((end - scale.centre)[channel] / scale.unit[channel]))

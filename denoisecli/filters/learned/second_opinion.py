@@ -8,7 +8,8 @@ from denoisecli.model import contract
 from denoisecli.model.contract import CELL
 from denoisecli.model.noise_map import NoiseMap, linearity
 from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
-from denoisecli.numerics.ramps import enlarged, ramp
+from denoisecli.numerics.resampling import enlarged
+from denoisecli.numerics.smoothstep import smoothstep
 
 # On pictures set aside from training, this share did best with white noise, and none with any other.
 SHARE = 0.3
@@ -27,7 +28,7 @@ def with_second_opinion(picture: Array, noise: Array, noise_map: NoiseMap) -> Ar
     usual, overall = noise_map.overall_sigma, noise_map.overall_spectrum
     bands = np.exp(overall)
     fine = bands[contract.DIAGONAL : contract.COARSE]
-    share = SHARE * ramp(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - linearity(overall))
+    share = SHARE * smoothstep(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - linearity(overall))
     if not share:
         return noise
     finest = np.sqrt(np.mean(bands[[contract.HORIZONTAL, contract.VERTICAL]] ** 2))

@@ -29,8 +29,8 @@ from denoisecli.model.contract import CELL
 from denoisecli.model.denoiser import Removal, remove_noise, to_remove
 from denoisecli.model.noise_map import NoiseMap
 from denoisecli.model.normalisation import Normalisation
-from denoisecli.motion.agreement import Average, Frame, Reference, events, only_here
-from denoisecli.numerics.ramps import shrunk
+from denoisecli.motion.agreement import Average, PreparedFrame, Reference, events, only_here
+from denoisecli.numerics.resampling import shrunk
 
 SLICES, SLICE_STEP = 6, 2
 NEIGHBOURS = 6
@@ -48,7 +48,7 @@ class Measured(NamedTuple):
     noise: NoiseMap
 
 
-def reference_for(frame: Frame, measured: Measured) -> Reference:
+def reference_for(frame: PreparedFrame, measured: Measured) -> Reference:
     noise, brightness = measured.noise, shrunk(frame.pyramid.levels[0], 2)
     noise = noise._replace(sigma=np.hypot(noise.sigma, max(LEAST_MISFIT - noise.overall_sigma, 0)))
     return Reference(frame, sigma_map(noise, brightness, 2), coarse_gain(noise), measured.picture)
@@ -147,8 +147,8 @@ def _along_depth(measured: Callable[[int], Measured], count: int, removal: Remov
 
 def _along_time(measured: Callable[[int], Measured], count: int, removal: Removal) -> Iterator[Array]:
     @lru_cache(NEIGHBOURS + 2)
-    def frame(index: int) -> Frame:
-        return Frame.of(measured(index).picture, measured(index).noise.normalisation)
+    def frame(index: int) -> PreparedFrame:
+        return PreparedFrame.of(measured(index).picture, measured(index).noise.normalisation)
 
     for index in range(count):
         first = max(min(index - NEIGHBOURS // 2, count - NEIGHBOURS - 1), 0)

@@ -86,9 +86,9 @@ def write(output: Output, file: BinaryIO) -> None:
         item.data = item.read(data)
     if source:
         primary.properties += [
-            own
-            for own in source.primary.properties
-            if own.name not in CODING or own.body[:4] in (b"prof", b"rICC")
+            box
+            for box in source.primary.properties
+            if box.name not in CODING or box.body[:4] in (b"prof", b"rICC")
         ]
     else:
         primary.properties += [Property(b"colr", b"prof" + metadata.icc)] if metadata.icc else []

@@ -10,7 +10,7 @@ from PIL import GifImagePlugin, Image
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Page
-from denoisecli.io.codecs.common.animation import Disposal, Frame, Player, composite, frame_outlines
+from denoisecli.io.codecs.common.animation import AnimationFrame, Disposal, Player, composite, frame_outlines
 from denoisecli.io.codecs.common.palette import Simplest
 from denoisecli.io.codecs.common.pillow import as_rgb, decode
 from denoisecli.io.content import Content
@@ -107,14 +107,14 @@ class GifDocument(Document):
                     f"extension {legible(block[3:14]) if block.startswith(APPLICATION) else block[1]}"
                 )
 
-    def _decode(self, frame: _Stored) -> Frame:
+    def _decode(self, frame: _Stored) -> AnimationFrame:
         """Each frame is decoded as a file of its own."""
         picture = self.content[frame.start : frame.stop]
         alone = (
             b"GIF89a" + picture[5:9] + self.header[10:] + frame.control + b"," + bytes(4) + picture[5:] + b";"
         )
         disposal = DISPOSALS.get(frame.control[3] >> 2 & 7, "keep")
-        return Frame(decode(alone, "GIF", "RGBA"), *frame.box[:2], True, disposal)
+        return AnimationFrame(decode(alone, "GIF", "RGBA"), *frame.box[:2], True, disposal)
 
     def _play(self) -> Iterator[Page]:
         blank = np.zeros((*self.outlines[0][:2], 4), np.uint8)  # browsers ignore the background colour

@@ -17,7 +17,7 @@ from denoisecli.io.codecs.common.palette import Simplest
 Disposal = Literal["keep", "clear", "restore"]
 
 
-class Frame(NamedTuple):
+class AnimationFrame(NamedTuple):
     pixels: Array  # with alpha last
     left: int
     top: int
@@ -58,7 +58,7 @@ class Player:
         return self._form.of(page)
 
 
-def composite(frames: Iterable[Frame], blank: Array) -> Iterator[Array]:
+def composite(frames: Iterable[AnimationFrame], blank: Array) -> Iterator[Array]:
     canvas = blank
     for frame in frames:
         height, width = frame.pixels.shape[:2]

@@ -94,7 +94,7 @@ class ExrDocument(Document):
                 self.ledger.kept("pixel aspect ratio")
             if any(mode & 15 for mode in value_of(header, "tiles")[8:]):
                 self.ledger.lost("its smaller levels (mipmaps)")
-        self.ledger.own = dict.fromkeys(sorted(self.ledger.own))
+        self.ledger.native = dict.fromkeys(sorted(self.ledger.native))
         if len(self.layers) > 1:
             self.ledger.kept("the names of its layers")
 
@@ -152,7 +152,7 @@ def _at_full_size(like: OpenEXR.Channel, plane: Array) -> OpenEXR.Channel:
 
 
 def _subsampled_again(source: ExrDocument, parts: list[OpenEXR.Part], written: io.BytesIO) -> io.BytesIO:
-    if all(own[1:] == (1, 1) for header in source.headers for own in channels_of(header).values()):
+    if all(channel[1:] == (1, 1) for header in source.headers for channel in channels_of(header).values()):
         return written
     if len(parts) > 1:
         raise DenoiseError("subsampled channels cannot be written among several parts; use --format tiff")
@@ -169,21 +169,25 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
     planes = [{name: channel.pixels for name, channel in part.channels.items()} for part in source.parts]
     for outline, page in zip(output.pages.outlines, output.pages, strict=True):
         layer = source.layers[outline.origin]
-        own, values = planes[layer.part], list(np.moveaxis(page.pixels, 2, 0))
+        part_planes, values = planes[layer.part], list(np.moveaxis(page.pixels, 2, 0))
         if layer.is_luminance_chroma:
             values = list(
-                chroma.from_rgb(page.pixels, own[layer.colours[1]].shape, source.weights(layer.part))
+                chroma.from_rgb(page.pixels, part_planes[layer.colours[1]].shape, source.weights(layer.part))
             )
         for name, plane in zip(layer.colours, values, strict=True):
             if layer.is_luminance_chroma:  # A value that is not finite spreads to its neighbours in RGB.
-                plane = np.where(np.isfinite(plane), plane, own[name])
-            output.ledger.is_lossy |= layer.is_luminance_chroma or own[name].dtype != page.pixels.dtype
-            own[name] = np.empty(plane.shape, page.pixels.dtype if output.converted else own[name].dtype)
-            store(plane, own[name], type_limits(own[name].dtype))
+                plane = np.where(np.isfinite(plane), plane, part_planes[name])
+            output.ledger.is_lossy |= (
+                layer.is_luminance_chroma or part_planes[name].dtype != page.pixels.dtype
+            )
+            part_planes[name] = np.empty(
+                plane.shape, page.pixels.dtype if output.converted else part_planes[name].dtype
+            )
+            store(plane, part_planes[name], type_limits(part_planes[name].dtype))
         if layer.alpha and page.alpha is None:
-            del own[layer.alpha]
+            del part_planes[layer.alpha]
     parts = []
-    for old, raw, own in zip(source.parts, source.headers, planes, strict=True):
+    for old, raw, part_planes in zip(source.parts, source.headers, planes, strict=True):
         header = {name: value for name, value in old.header.items() if name not in ("channels", "chunkCount")}
         # A lossy compression would change the other channels too.
         if max(value_of(raw, "compression"), default=0) > LAST_LOSSLESS:
@@ -191,7 +195,9 @@ def _changed_parts(source: ExrDocument, output: Output) -> list[OpenEXR.Part]:
         if "tiles" in header:
             header["tiles"].mode = OpenEXR.ONE_LEVEL
         channels = {
-            name: _at_full_size(like, own[name]) for name, like in old.channels.items() if name in own
+            name: _at_full_size(like, part_planes[name])
+            for name, like in old.channels.items()
+            if name in part_planes
         }
         parts.append(OpenEXR.Part(header, channels, old.name()))
     return parts

@@ -34,7 +34,12 @@ class Item:
 
     def property(self, name: bytes, start: bytes | tuple[bytes, ...] = b"") -> bytes | None:
         return next(
-            (own.body for own in self.properties if own.name == name and own.body.startswith(start)), None
+            (
+                item_property.body
+                for item_property in self.properties
+                if item_property.name == name and item_property.body.startswith(start)
+            ),
+            None,
         )
 
     def targets(self, kind: bytes) -> list["Item"]:
@@ -99,7 +104,12 @@ def _locate(items: dict[int, Item], fields: Fields, inline: Box | None, length: 
 
 def _associate(items: dict[int, Item], body: bytes) -> None:
     inner = list(boxes(body))
-    listed = [own for box in inner if box.name == b"ipco" for own in boxes(body, box.body, box.stop)]
+    listed = [
+        item_property
+        for box in inner
+        if box.name == b"ipco"
+        for item_property in boxes(body, box.body, box.stop)
+    ]
     for fields in (Fields(box.read(body)) for box in inner if box.name == b"ipma"):
         version, wide = fields.number(1), fields.number(3) & 1
         for _ in range(fields.number(4)):
@@ -115,7 +125,7 @@ def _associate(items: dict[int, Item], body: bytes) -> None:
 def container(brands: bytes, items: Sequence[Item], extra: bytes = b"") -> bytes:
     """A whole file. The first item is the primary one; `extra` is further boxes for the meta box."""
     numbers = {item: number for number, item in enumerate(items, start=1)}
-    properties = list(dict.fromkeys(own[:2] for item in items for own in item.properties))
+    properties = list(dict.fromkeys(item_property[:2] for item in items for item_property in item.properties))
     information = b"".join(
         pack(b"infe", struct.pack(">B2xBH2x4s", 2, item.hidden, numbers[item], item.kind) + item.details)
         for item in items
@@ -133,7 +143,8 @@ def container(brands: bytes, items: Sequence[Item], extra: bytes = b"") -> bytes
     associations = b"".join(
         struct.pack(">HB", numbers[item], len(item.properties))
         + b"".join(
-            (own.essential << 15 | properties.index(own[:2]) + 1).to_bytes(2) for own in item.properties
+            (item_property.essential << 15 | properties.index(item_property[:2]) + 1).to_bytes(2)
+            for item_property in item.properties
         )
         for item in items
     )
@@ -143,7 +154,7 @@ def container(brands: bytes, items: Sequence[Item], extra: bytes = b"") -> bytes
         for item in items:
             places += struct.pack(">H2xHII", numbers[item], 1, start, len(item.data))
             start += len(item.data)
-        described = pack(b"ipco", b"".join(pack(*own) for own in properties))
+        described = pack(b"ipco", b"".join(pack(*item_property) for item_property in properties))
         meta = [
             pack(b"hdlr", bytes(4) + b"pict" + bytes(13), 0),
             pack(b"pitm", struct.pack(">H", 1), 0),

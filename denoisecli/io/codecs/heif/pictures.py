@@ -60,7 +60,9 @@ class PictureFile(Document):
         ]
         self.has_alpha = bool(alphas)
         # The items that hold the main picture: itself, its alpha, and the tiles of either.
-        self.coded = [item for own in (self.primary, *alphas) for item in (own, *own.targets(b"dimg"))]
+        self.coded = [
+            item for picture in (self.primary, *alphas) for item in (picture, *picture.targets(b"dimg"))
+        ]
         self.bits = (
             max((item.property(b"pixi") or bytes(6))[5] for item in self.coded) or self._configured_bits()
         )

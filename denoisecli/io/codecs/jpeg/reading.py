@@ -89,7 +89,7 @@ class JpegDocument(Document):
 
     @property
     def has_previews(self) -> bool:
-        return bool(self.metadata.exif or self.ledger.own)
+        return bool(self.metadata.exif or self.ledger.native)
 
     def page(self, index: int) -> Page:
         if self.outlines[0].pixels > PIXELS_IN_A_BYTE * self.end:  # libjpeg would fill the rest with grey

@@ -98,7 +98,7 @@ class JxlDocument(Document):
 
         try:
             original = imagecodecs.jpegxl_decode_jpeg(self.content[: self._end], numthreads=1)
-            names = list(jpeg.describe(Content(io.BytesIO(original))).ledger.own)
+            names = list(jpeg.describe(Content(io.BytesIO(original))).ledger.native)
         except (RuntimeError, ValueError):
             names = ["unreadable segments"]
         for name in names:

@@ -164,7 +164,7 @@ def _with_metadata(header: Header, fields: Fields) -> Header:
     return header
 
 
-class Frame(NamedTuple):
+class FrameHeader(NamedTuple):
     is_layer: bool  # It is part of the picture, and no mere aid to coding.
     is_last: bool
     is_lossy: bool
@@ -172,10 +172,10 @@ class Frame(NamedTuple):
     stop: int | None  # None if its sections are in an order that is not read here
 
 
-def read_frame(codestream: bytes, offset: int, header: Header, size: tuple[int, int]) -> Frame:
+def read_frame(codestream: bytes, offset: int, header: Header, size: tuple[int, int]) -> FrameHeader:
     fields, extras = Fields(codestream, offset), len(header.extras)
     if fields.read(1):
-        return Frame(True, True, True, b"", _end_of_frame(fields, size, 256, 1))
+        return FrameHeader(True, True, True, b"", _end_of_frame(fields, size, 256, 1))
     kind, is_modular, borrows_low_frequencies = fields.read(2), fields.read(1), fields.u64() & 32
     is_ycbcr, shrink = not header.is_xyb and fields.read(1), 1
     if not borrows_low_frequencies:
@@ -206,7 +206,7 @@ def read_frame(codestream: bytes, offset: int, header: Header, size: tuple[int, 
     _skip_smoothing(fields, bool(is_modular))
     fields.skip_extensions()
     stop = _end_of_frame(fields, (math.ceil(size[0] / shrink), math.ceil(size[1] / shrink)), group, passes)
-    return Frame(is_layer, is_last, header.is_xyb or not is_modular, name, stop)
+    return FrameHeader(is_layer, is_last, header.is_xyb or not is_modular, name, stop)
 
 
 def _blending(fields: Fields, extras: int, covers_all: bool) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
-from denoisecli.io.codecs.common.animation import Disposal, Frame, Player, composite, frame_outlines
+from denoisecli.io.codecs.common.animation import AnimationFrame, Disposal, Player, composite, frame_outlines
 from denoisecli.io.codecs.common.palette import Simplest, simplified
 from denoisecli.io.codecs.png.chunks import ALPHA, COLOUR, PALETTE, SIGNATURE, Chunk, chunks
 from denoisecli.io.codecs.png.metadata import account
@@ -108,12 +108,14 @@ class PngDocument(Document):
         return Page.from_array(decode(header, tables, stream))
 
     def _play(self) -> Iterator[Page]:
-        def frames() -> Iterator[Frame]:
+        def frames() -> Iterator[AnimationFrame]:
             for control, data in self._frames:
                 page = self._decode(control[4:12] + self.header[8:], data)
                 alpha = np.full_like(page.pixels[..., :1], page.opaque) if page.alpha is None else page.alpha
                 left, top, disposal, blend = struct.unpack(">12xII4xBB", control)
-                yield Frame(np.dstack([page.pixels, alpha]), left, top, bool(blend), DISPOSALS[disposal])
+                yield AnimationFrame(
+                    np.dstack([page.pixels, alpha]), left, top, bool(blend), DISPOSALS[disposal]
+                )
 
         shape = *self.outlines[0][:2], 4 if self.colour_type & COLOUR else 2
         return map(Page.from_array, composite(frames(), np.zeros(shape, "u2" if self.depth == 16 else "u1")))

@@ -54,16 +54,16 @@ class Builder:
         if source and self._merged:
             chain = [
                 each
-                for own in written
-                for each in (own, own.mask, *own.levels)
-                if each and each not in own.children
+                for picture in written
+                for each in (picture, picture.mask, *picture.levels)
+                if each and each not in picture.children
             ]
         elif source:
             chain = source.chain
         copies = {
             each: self._copied(each)
-            for own in chain
-            for each in (own, *own.children)
+            for picture in chain
+            for each in (picture, *picture.children)
             if each.role == "copied"
         }
         link = self._dialect.pointer.size  # the header's pointer to the first directory

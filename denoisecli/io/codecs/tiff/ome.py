@@ -27,7 +27,7 @@ def _number(element: bytes, name: str, default: int = 0) -> int:
 
 
 class Files(NamedTuple):
-    own: frozenset[str]  # the names by which the description knows this file
+    here: frozenset[str]  # the names by which the description knows this file
     others: frozenset[str]  # those that hold the set's other planes
     companion: str  # where the description is, if not here
 
@@ -36,15 +36,15 @@ def files(text: bytes, name: str) -> Files:
     root = re.search(rb"<(?:\w+:)?OME\s[^>]*>", text)
     identity = _attribute(root[0], "UUID").encode(errors="surrogateescape") if root else b""
     named = {_attribute(found[1], "FileName"): (found[2] or b"").strip() for found in _UUID.finditer(text)}
-    own = {key for key, uuid in named.items() if identity and uuid == identity} or set(named) & {name}
-    own = own or (set(named) if len(named) == 1 else set())  # it was renamed since
+    here = {key for key, uuid in named.items() if identity and uuid == identity} or set(named) & {name}
+    here = here or (set(named) if len(named) == 1 else set())  # it was renamed since
     binary = re.search(rb"<(?:\w+:)?BinaryOnly\s[^>]*>", text)
     return Files(
-        frozenset(own), frozenset(named) - own, _attribute(binary[0], "MetadataFile") if binary else ""
+        frozenset(here), frozenset(named) - here, _attribute(binary[0], "MetadataFile") if binary else ""
     )
 
 
-def places(text: bytes, own: frozenset[str], count: int) -> dict[int, Place]:
+def places(text: bytes, here: frozenset[str], count: int) -> dict[int, Place]:
     """By the number of the directory, for so many."""
     found: dict[int, Place] = {}
     for position, pixels in enumerate(_PIXELS.finditer(text)):
@@ -55,7 +55,7 @@ def places(text: bytes, own: frozenset[str], count: int) -> dict[int, Place]:
         a, b, c = list(order if sorted(order) == sorted("ZCT") else "ZCT")
         for data in _TIFF_DATA.finditer(inside):
             uuid = _UUID.search(data[2] or b"")
-            if uuid and _attribute(uuid[1], "FileName") not in own:
+            if uuid and _attribute(uuid[1], "FileName") not in here:
                 continue
             first = {axis: _number(data[1], f"First{axis}") for axis in "ZCT"}
             start, directory = first[a] + sizes[a] * (first[b] + sizes[b] * first[c]), _number(data[1], "IFD")
@@ -70,7 +70,7 @@ def places(text: bytes, own: frozenset[str], count: int) -> dict[int, Place]:
 
 def renamed(text: bytes, known: Files, name: str, ledger: Ledger) -> bytes:
     """Readers open the file that the description names, even if that is not the one they were given."""
-    if known.own == {name}:
+    if known.here == {name}:
         return text
     if known.others:
         ledger.note(
@@ -79,7 +79,7 @@ def renamed(text: bytes, known: Files, name: str, ledger: Ledger) -> bytes:
     quoted = b'"%s"' % escape(name).encode(errors="surrogateescape")
 
     def rename(uuid: re.Match[bytes]) -> bytes:
-        if _attribute(uuid[1], "FileName") not in known.own or not _FILE_NAME.search(uuid[1]):
+        if _attribute(uuid[1], "FileName") not in known.here or not _FILE_NAME.search(uuid[1]):
             return uuid[0]
         # A stream has no name. Planes without a UUID are in the file itself.
         return _FILE_NAME.sub(lambda found: found[1] + quoted, uuid[0]) if name else b""

@@ -87,7 +87,8 @@ class Patcher:
         contents, dialect = (self._source.content, Content(self._file, borrowed=True)), self._source.dialect
         for offset in (directory.offset for directory in self._source.chain):
             old, new = (
-                (link_of(own, offset, dialect), read_directory(own, offset, dialect)) for own in contents
+                (link_of(version, offset, dialect), read_directory(version, offset, dialect))
+                for version in contents
             )
             if old != new:
                 raise DenoiseError("the TIFF is damaged: its pixels overlap its tags")

@@ -161,11 +161,11 @@ class TiffDocument(Document):
         ]
 
     def _places(self, count: int) -> list[Place]:
-        if self.ome and (by_directory := ome.places(self.ome, self.ome_files.own, len(self.chain))):
+        if self.ome and (by_directory := ome.places(self.ome, self.ome_files.here, len(self.chain))):
             found = [
                 by_directory.get(number, Place())
-                for number, own in enumerate(self.chain)
-                if own.role in ("picture", "thumbnail")
+                for number, directory in enumerate(self.chain)
+                if directory.role in ("picture", "thumbnail")
             ]
             if len(found) == count:
                 return found
@@ -220,7 +220,7 @@ class TiffDocument(Document):
             )
 
     def is_true_as(self, name: str) -> bool:
-        return self.ome_files.own <= {name, ""}
+        return self.ome_files.here <= {name, ""}
 
     def entries(self, directory: Directory) -> list[Entry]:
         return read_directory(self.content, directory.offset, self.dialect)

@@ -74,7 +74,7 @@ def carried_over(
             and not retyped
         ):
             kept.append(entry)
-        elif entry.code == tags.COLOUR_MAP and "lookup table" in source.ledger.own:
+        elif entry.code == tags.COLOUR_MAP and "lookup table" in source.ledger.native:
             output.ledger.lost("the lookup table, which does not fit the new depth")
         elif (
             entry.code in tags.STORAGE

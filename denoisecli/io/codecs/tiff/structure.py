@@ -69,7 +69,9 @@ def assign_roles(chain: Sequence[Directory], unmarked_pyramid: bool) -> None:
                 child.role = "copied"
     for copies in reduced.values():
         owners = [
-            own for own in pictures if _is_smaller_copy(copies[0].storage, own.storage) and own.pages == 1
+            picture
+            for picture in pictures
+            if _is_smaller_copy(copies[0].storage, picture.storage) and picture.pages == 1
         ]
         # With any other count, nothing says which copy shows which picture.
         for copy, owner in zip(copies, owners, strict=True) if len(owners) == len(copies) else ():

@@ -1,14 +1,8 @@
-"""Soft thresholds, so that nothing changes by a jump."""
+"""From pixels to cells of several pixels, and back."""
 
 import numpy as np
 
 from denoisecli.core.image import Array
-
-
-def ramp(value: Array | float, low: float, high: float) -> Array:
-    """0 up to `low` and 1 from `high`, with an S between."""
-    share = np.clip((value - low) / max(high - low, 1e-300), 0, 1)
-    return np.asarray(share * share * (3 - 2 * share))
 
 
 def enlarged(cells: Array, factor: int) -> Array:
