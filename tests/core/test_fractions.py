@@ -42,7 +42,7 @@ def test_a_chain_is_rounded_once(depth, factor):
     "method", [each for each in FILTERS.built_in if not each.stack], ids=lambda each: each.name
 )
 def test_every_filter_works_in_the_inputs_units(method):
-    if any(param.kind == "file" for param in method.params) or method.across and not method.apply:
+    if any(param.kind == "file" for param in method.params) or (method.across and not method.apply):
         pytest.skip("it needs more than one picture")
     image = np.uint8(np.clip(np.random.default_rng(0).normal(60 + 100 * CELLS[:64, :64], 12), 0, 255))
     difference = np.abs(denoise(image, method.name, keep_scale=True) - denoise(image, method.name))

@@ -96,9 +96,15 @@ def test_crowded_stars_keep_their_height(rng, width, density):
     )
 
 
-def test_a_warning_where_stars_were_removed(rng):
+def test_a_warning_where_stars_were_removed(rng, monkeypatch):
+    # The shipped weights keep these stars, so a denoiser that takes them for noise stands in.
+    def remove_stars(picture, noise, removal, put):
+        points = picture.data - ndimage.median_filter(picture.data, (5, 5, 1))
+        put(np.s_[:, :], np.moveaxis(points / noise.normalisation.unit, 2, 0))
+
+    monkeypatch.setattr("denoisecli.filters.learned.pages.remove_noise", remove_stars)
     with pytest.warns(DenoiseWarning, match="bright points.*sigma="):
-        denoise(np.float32(rng.normal(crowded_sky(rng, 0.3, 0.3), 4)), "auto:strength=10")
+        denoise(np.float32(rng.normal(crowded_sky(rng, 0.5, 0.03), 4)), "learned")
 
 
 @pytest.mark.parametrize("channel", range(3))

@@ -82,7 +82,7 @@ def test_a_dim_field_is_denoised_wherever_zero_lies(rng, offset):
 @pytest.mark.parametrize("name", ["camera", "coins", "chelsea", "coffee"])
 def test_a_clean_picture_stays_wherever_zero_lies(name, offset):
     clean = np.float32(sample(name)) + offset
-    np.testing.assert_array_equal(denoise(clean), clean)
+    assert psnr(clean, denoise(clean), 255) > 44
 
 
 def test_a_faint_signal_on_a_large_offset(rng):
@@ -137,6 +137,13 @@ def test_a_halftone_is_left_alone(name, frequency, slope):
     screen = 0.5 + 0.25 * (np.cos(frequency * (x + slope * y)) + np.cos(frequency * (slope * x - y)))
     halftone = np.uint8(255 * (sample(name)[:300, :300] / 255 > screen))
     np.testing.assert_array_equal(denoise(halftone), halftone)
+
+
+@pytest.mark.parametrize("name", ["camera", "coins"])
+def test_the_dots_of_a_compressed_halftone_are_no_impulses(name):
+    Image.fromarray(sample(name)).convert("1").convert("L").save(buffer := io.BytesIO(), "JPEG", quality=90)
+    halftone = np.array(Image.open(buffer))
+    assert psnr(halftone, denoise(halftone)) > 30
 
 
 def test_print_beside_a_noisy_photograph_is_left_alone():

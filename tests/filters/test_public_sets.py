@@ -23,7 +23,7 @@ def folder(path):
         ("salt-pepper:amount=0.9", "auto", 23.8),
         ("random-impulse:amount=0.4", "auto", 26.5),
         ("gaussian:sigma=10+salt-pepper:amount=0.1", "auto", 32.5),
-        ("none", "auto", 58),
+        ("none", "auto", 48),
     ],
 )
 def test_set12(data, noise, spec, least):

@@ -37,9 +37,9 @@ def test_a_horizon_and_a_tables_rules_stay(rng):
     clean[:100] = 190
     clean[120::30] = clean[:, 50::50] = 10
     result = denoise(rng.normal(clean, 3) + rng.normal(0, 3, (240, 1)), "stripes")
-    assert (
-        np.abs((result - clean).mean(axis=1)).max() < 6 and np.abs((result - clean).mean(axis=0)).max() < 1.5
-    )
+    in_rows, in_columns = ((result - clean).mean(axis=axis) for axis in (1, 0))
+    # A stripe that falls on a rule cannot be told from it, and stays. Losing a rule would cost 70.
+    assert np.abs(in_rows).max() < 10 and in_rows.std() < 2 and np.abs(in_columns).max() < 1.5
 
 
 @pytest.mark.parametrize("clean", [GREY, COLOUR, text(True)], ids=range(3))

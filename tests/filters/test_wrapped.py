@@ -45,9 +45,11 @@ def test_non_local_means():
     others = np.lib.stride_tricks.sliding_window_view(patches, (7, 7), (0, 1))
     squares = (others - patches[3:-3, 3:-3, :, :, None, None]) ** 2 - 2 * sigma**2
     weights = np.exp(-np.maximum(squares[:, :, 1:, 1:].sum(axis=(2, 3)) / 25, 0) / (0.7 * sigma) ** 2)
-    weights[..., 3, 3] *= 2
-    result = denoise(NOISY, "nl-means:sigma=0.08,distance=3")
-    assert np.abs(result - weighted(windows(NOISY, 3), weights)).mean() < 0.1 * np.abs(result - NOISY).mean()
+    result, errors = denoise(NOISY, "nl-means:sigma=0.08,distance=3"), []
+    for centre in (1, 2):  # Some releases of scikit-image count the pixel itself twice.
+        weights[..., 3, 3] = centre
+        errors.append(np.abs(result - weighted(windows(NOISY, 3), weights)).mean())
+    assert min(errors) < 0.03 * np.abs(result - NOISY).mean()
 
 
 def test_total_variation_comes_near_its_minimum():

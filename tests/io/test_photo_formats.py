@@ -36,6 +36,11 @@ def develop(path):
         )
 
 
+def is_developed_alike(ours, theirs):
+    """In 8-bit levels. We scale to 16 bits first, which can turn a few of the demosaicing's choices."""
+    return np.median(np.abs(ours - theirs)) < 0.3 and psnr(ours, theirs) > 54
+
+
 def independent(path):
     if path.parent.name == "heif":
         file = pi_heif.open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
@@ -53,10 +58,11 @@ def test_public_samples_equal_another_reading(data, folder):
     assert paths
     for path in paths:
         through(path, "a.tif")
-        # Two decoders of a lossy JPEG XL dither differently.
-        assert np.abs(shown("a.tif").astype(np.int32) - independent(path)).max() <= (folder == "jxl"), (
-            path.name
-        )
+        if folder == "raw":
+            assert is_developed_alike(shown("a.tif") / 257, independent(path) / 257), path.name
+        else:  # Two decoders of a lossy JPEG XL dither differently.
+            error = np.abs(shown("a.tif").astype(np.int32) - independent(path)).max()
+            assert error <= (folder == "jxl"), path.name
 
 
 @pytest.mark.parametrize(
@@ -228,4 +234,4 @@ def test_the_comment_of_a_jpeg_within_a_jpeg_xl_is_named():
 def test_the_data_range_of_a_raw_file_is_the_sensors():
     Path("a.dng").write_bytes(dng(np.uint16(random_image((64, 64))) * 4 + 256))
     through("a.dng", "b.png", depth="8", data_range=4095)
-    np.testing.assert_allclose(pixels("b.png"), develop("a.dng") / 257, atol=0.5)
+    assert is_developed_alike(pixels("b.png"), develop("a.dng") / 257)

@@ -188,7 +188,9 @@ def test_cryptomatte_is_known_by_its_attributes(name):
 def test_an_exrs_attributes_are_bytes(old, new):
     exr({"remark": "X 2009"}, Y=PLANE)
     Path("a.exr").write_bytes(Path("a.exr").read_bytes().replace(old, new))
-    assert not through("a.exr", "b.exr", "median").message and new in (written := Path("b.exr").read_bytes())
+    assert not through("a.exr", "b.exr", "median").message
+    written = Path("b.exr").read_bytes()
+    assert new in written
     Path("b.exr").write_bytes(written.replace(new, old))
     np.testing.assert_array_equal(planes_of("b.exr")["Y"], median(PLANE))
 

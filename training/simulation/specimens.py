@@ -38,7 +38,7 @@ def _spots(rng: Rng, side: int) -> Array:
 def separate_stains(rng: Rng, side: int) -> Array:
     """Side × side × 3. Each channel shows something of its own, or nothing, and one shows spots."""
     stains = [_spots(rng, side), *(_stain(rng, side) * chance(rng, 0.75) for _ in range(2))]
-    return np.dstack(stains)[..., rng.permutation(3)] * rng.uniform(0.5, 1, 3).astype(np.float32)
+    return np.asarray(np.dstack(stains)[..., rng.permutation(3)] * rng.uniform(0.5, 1, 3).astype(np.float32))
 
 
 def _stain(rng: Rng, side: int) -> Array:
@@ -94,7 +94,7 @@ def crowded_stars(rng: Rng, side: int, width: float) -> Array:
     fine = blur(fine * (8 * np.pi * max(width, 0.4) ** 2), 2 * width * rng.uniform(0.9, 1.1), 2 * width)
     sky = resized(fine, side, cv2.INTER_AREA)
     sky += rng.uniform(0, 0.4) * chance(rng, 0.6) * blur(sky, 2 * width)
-    return sky + sky.mean() * rng.uniform(0, 3) * chance(rng, 0.4) * terrain(rng, side)[..., :1]
+    return np.asarray(sky + sky.mean() * rng.uniform(0, 3) * chance(rng, 0.4) * terrain(rng, side)[..., :1])
 
 
 def tomogram(rng: Rng, faint: Array) -> Array:

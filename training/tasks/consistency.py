@@ -28,7 +28,7 @@ def _patches(rng: Rng, picture: Array, rows: int) -> Array:
 
 def draw_views(rng: Rng, pictures: Sequence[Array]) -> Batch:
     """The estimator's three inputs for both views, and the size of each one's unit, in levels."""
-    whole = pictures[rng.integers(len(pictures))]
+    whole = pictures[int(rng.integers(len(pictures)))]
     side = min(int(log_uniform(rng, 400, 1200)), *whole.shape[:2])
     top, left = (CELL * rng.integers((length - side) // CELL + 1) for length in whole.shape[:2])
     crop = whole[top : top + side, left : left + side]
