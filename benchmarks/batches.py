@@ -15,7 +15,8 @@ from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 from harness import PROGRAM, Command, Report, in_turns, load, photo, process, run_parts
-from PIL import Image, ImageDraw
+from judging import drawings
+from PIL import Image
 
 import denoisecli
 from denoisecli.bench.shipped import sample_images
@@ -101,19 +102,9 @@ def other_tools(report: Report) -> None:
                 report.absent(f"{FILES} colour PNGs, `median`", name)
 
 
-def _drawings() -> list[Array]:
-    rng = np.random.default_rng(0)
-    shapes, text = (Image.new("RGB", (900, 700), "white") for _ in range(2))
-    for x, y, *colour in rng.integers(0, 256, (40, 5)).tolist():
-        ImageDraw.Draw(shapes).ellipse((3 * x, 2 * y, 3 * x + 150, 2 * y + 90), tuple(colour), "black")
-    for y in range(0, 700, 18):
-        ImageDraw.Draw(text).text((5, y), f"Line {y} of a page of plain text. " * 4, "black", font_size=14)
-    return [np.asarray(image) for image in (shapes, text, text.convert("L"))]
-
-
 def png_size(report: Report) -> None:
     photos = [denoisecli.denoise(image, spec) for image in _photos() for spec in ("none", "median")]
-    for name, images in (("photos", photos), ("flat graphics", _drawings())):
+    for name, images in (("photos", photos), ("flat graphics", drawings())):
         sizes = []
         for image in images:
             ours, peer = io.BytesIO(), io.BytesIO()

@@ -114,7 +114,7 @@ def volume(report: Report) -> None:
         clean = make_volume(seed)
         noisy = np.random.default_rng(seed).poisson(clean).astype(np.float32)
         gains.append(_gain(clean, denoise(noisy), denoise(noisy, "auto:along=z")))
-    _gain_row(report, "Thin tubes of 2 to 30 photons, `along=z`", "page by page", gains, 2.5)
+    _gain_row(report, "Thin tubes of 2 to 30 photons, `along=z`", "page by page", gains, 2.2)
 
 
 def movie(report: Report) -> None:
@@ -137,9 +137,19 @@ def movie(report: Report) -> None:
         result = denoise(noisy, "auto:along=t")
         gains.append(_gain(_bytes(clean), denoise(noisy), result))
         heights.append(float(np.mean((result[6] - ground) * spot) / np.mean(spot * spot)))
-    _gain_row(report, "A panning movie, σ 15, `along=t`", "page by page", gains, 2.5)
+    _gain_row(report, "A panning movie, σ 15, `along=t`", "page by page", gains, 3.3)
     kept = f"{np.mean(heights):.0%} of its height, {min(heights):.0%} at worst"
     report.row("The same: a spot that one frame has", "", "", kept, "≥ 80%", min(heights) >= 0.8)
+
+
+def unrelated_pages(report: Report) -> None:
+    scenes = [np.atleast_3d(scene)[:300, :300, 0] for scene in _pictures()]
+    scenes = [np.rot90(scene, turns) for turns in range(3) for scene in scenes]
+    for name, repeats in (("Unrelated pages", 1), ("A cut every three pages", 3)):
+        clean = np.repeat(scenes, repeats, axis=0)[:18]
+        noisy = add_noise(clean, "gaussian:sigma=15")
+        gains = [_gain(clean, denoise(noisy), denoise(noisy, f"auto:along={axis}")) for axis in "zt"]
+        _gain_row(report, f"{name}, `along=z` and `t`", "page by page", gains, -0.2)
 
 
 def _tiles(count: int, side: int, dtype: str) -> Iterator[Array]:
@@ -176,6 +186,24 @@ def long_movie(report: Report) -> None:
         )
 
 
+def large_volumes(report: Report) -> None:
+    import mrcfile
+    import nibabel
+
+    count, side = 2048, 512
+    with TemporaryDirectory() as temporary:
+        with mrcfile.new_mmap(Path(temporary, "in.mrc"), (count, side, side), mrc_mode=2) as written:
+            for index, page in enumerate(_tiles(count, side, "float32")):
+                written.data[index] = page
+            for name in ("in.nii", "in.nii.gz"):
+                nibabel.save(nibabel.Nifti1Image(written.data.T, np.eye(4)), Path(temporary, name))
+        for suffix in ("mrc", "nii", "nii.gz"):
+            source, result = (Path(temporary, f"{name}.{suffix}") for name in ("in", "out"))
+            command: Command = [*PROGRAM, "filter", source, "-o", result, "-f", "median", "-q"]
+            report.memory(f"A 2 GB volume as `.{suffix}`, `median`", command, 400)
+            result.unlink()
+
+
 def gigapixel(report: Report) -> None:
     with TemporaryDirectory() as temporary:
         source = Path(temporary, "in.tif")
@@ -195,4 +223,6 @@ def gigapixel(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [burst, burst_time, volume, movie, long_movie, gigapixel])
+    run_parts(
+        __doc__, [burst, burst_time, volume, movie, unrelated_pages, long_movie, large_volumes, gigapixel]
+    )

@@ -20,7 +20,7 @@ from denoisecli.bench.shipped import sample_images
 from denoisecli.core.image import Array
 from denoisecli.io.reading import read_pages
 
-RELEASE = "dc0a62f"
+RELEASE = "1ff1140"
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 Command = Sequence[str | Path]
 # A process inherits its parent's peak memory, so the command is started from a small one.
@@ -60,11 +60,11 @@ def in_turns(*contenders: Callable[[], object], rounds: int = 7, warm_up: bool =
     """Median seconds of each. Taking turns gives them the same share of any disturbance."""
     laps: list[list[float]] = [[] for _ in contenders]
     for _ in range(rounds + warm_up):
-        for contender, own in zip(contenders, laps, strict=True):
+        for contender, times in zip(contenders, laps, strict=True):
             started = time.perf_counter()
             contender()
-            own.append(time.perf_counter() - started)
-    return [statistics.median(own[warm_up:]) for own in laps]
+            times.append(time.perf_counter() - started)
+    return [statistics.median(times[warm_up:]) for times in laps]
 
 
 def process(command: Command) -> Callable[[], object]:
@@ -83,16 +83,20 @@ def duration(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
+def print_row(*cells: str, header: bool = False) -> None:
+    print("| " + " | ".join(cells) + " |" + ("\n" + "|---" * len(cells) + "|") * header, flush=True)
+
+
 class Report:
     """Prints a Markdown table row by row, and remembers whether a target was missed."""
 
     def __init__(self) -> None:
         self.missed = False
-        print("| Work | Ours | Peer | Result | Target |\n|---|---|---|---|---|", flush=True)
+        print_row("Work", "Ours", "Peer", "Result", "Target", header=True)
 
     def row(self, work: str, ours: str, peer: str, result: str, target: str = "", met: bool = True) -> None:
         self.missed |= not met
-        print(f"| {work} | {ours} | {peer} | {result} | {target}{'' if met else ' (missed)'} |", flush=True)
+        print_row(work, ours, peer, result, target if met else f"{target} (missed)")
 
     def faster(self, work: str, peer: str, times: Sequence[float], least: float = 0) -> None:
         ratio, target = times[1] / times[0], f"≥ {least:g}" if least else ""

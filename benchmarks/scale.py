@@ -1,19 +1,20 @@
-"""Time and peak memory of whole processes, as images and batches grow."""
+"""Time and peak memory of whole processes, as images and batches grow.
+
+Set NOISY to a real, noisy colour JPEG, to time `auto` on that.
+"""
 
 import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from efforts import huge_photo, large_photo, series, small_photos
 from harness import (
     PROGRAM,
-    RELEASE,
     Command,
     Report,
-    duration,
     in_turns,
     photo,
     process,
-    released_program,
     run_parts,
     seconds_and_megabytes,
 )
@@ -46,29 +47,6 @@ def large_scan(report: Report) -> None:
             *(process(_filtering(path, result, "chi-square")) for path in (noisy, small)), rounds=3
         )
         report.slower(f"{work}, `chi-square`", "10 MP", times, 11)
-
-
-def large_photo(report: Report) -> None:
-    with TemporaryDirectory() as temporary:
-        source, target, small = (Path(temporary, f"{name}.jpg") for name in ("photo", "out", "small"))
-        image = photo(4000, 6000, colour=True, noise="gaussian:sigma=10")
-        for path, part in ((source, image), (small, image[:128, :128])):
-            Image.fromarray(part).save(path, quality=95, subsampling=0)
-        work, released = "24 MP colour JPEG", released_program()
-        seconds, megabytes = seconds_and_megabytes(_filtering(source, target, "auto"))
-        report.row(
-            f"{work}, `auto`", duration(seconds), "", f"{megabytes:.0f} MB", "≤ 1000 MB", megabytes <= 1000
-        )
-        preview = seconds_and_megabytes([*PROGRAM, "preview", source, "-o", Path(temporary, "a.html"), "-q"])
-        report.slower(f"{work}, `preview`", "filtering it", (preview[0], seconds), 0.25)
-        if released is None:
-            report.absent(f"{work}, `auto`", RELEASE)
-            return
-        process([*released, "filter", small, "-o", target, "-f", "bm3d", "-q"])()  # compiles
-        before = seconds_and_megabytes([*released, "filter", source, "-o", target, "-q"])[0]
-        report.slower(f"{work}, `auto`", RELEASE, (seconds, before), 1)
-        high = seconds_and_megabytes(_filtering(source, target, "auto:effort=high"))[0]
-        report.slower(f"{work}, `auto:effort=high`", f"{RELEASE}'s `auto`", (high, before), 4)
 
 
 def long_report(report: Report) -> None:
@@ -133,4 +111,6 @@ def stacks(report: Report) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [large_scan, large_photo, many_files, long_report, stacks])
+    run_parts(
+        __doc__, [large_photo, huge_photo, small_photos, series, large_scan, many_files, long_report, stacks]
+    )
