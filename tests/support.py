@@ -1,4 +1,5 @@
 import csv
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -33,9 +34,8 @@ def rows(path):
 
 def tree(folder):
     """Every file's bytes, hidden ones too."""
-    return {
-        str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()
-    }
+    files = (path for path in Path(folder).rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def psnr(clean, test, white=255):
@@ -50,3 +50,16 @@ def program(name, *arguments):
     result = subprocess.run([name, *map(str, arguments)], capture_output=True, text=True, errors="replace")
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout + result.stderr
+
+
+def only_on_posix(feature):
+    return pytest.mark.skipif(os.name != "posix", reason=f"Windows has no {feature}")
+
+
+def limited(name, size):
+    """For `preexec_fn`: a limit such as RLIMIT_AS on the process. Windows has none."""
+    if os.name != "posix":
+        return None
+    import resource
+
+    return lambda: resource.setrlimit(getattr(resource, name), (size, size))

@@ -1,5 +1,6 @@
 """What the user sees on standard error, and streams that outlive a closed pipe."""
 
+import errno
 import io
 import os
 import sys
@@ -75,7 +76,9 @@ class _ForgivingStream(io.FileIO):
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
-        except BrokenPipeError:
+        except OSError as error:
+            if error.errno != errno.EPIPE and not (os.name == "nt" and error.errno == errno.EINVAL):
+                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
             return super().write(data)
 

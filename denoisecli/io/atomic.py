@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import stat
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO, cast
@@ -52,7 +53,7 @@ def atomic_write(
         with file:
             yield file
             file.flush()
-            if existing:
+            if existing and sys.platform != "win32":
                 inherit(file.fileno(), path, existing, warn)
             if times and not named:
                 os.utime(file.fileno(), ns=times)
@@ -63,6 +64,10 @@ def atomic_write(
                     return
                 if not _link(file, temporary):
                     _copy(file, temporary, path, existing)
+        if existing and sys.platform == "win32":
+            from denoisecli.io import windows_attributes
+
+            windows_attributes.inherit(temporary, path, warn)
         if times:
             os.utime(temporary, ns=times)
         os.replace(temporary, path)

@@ -4,10 +4,12 @@ import os
 import stat
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 
 ACCESS_LIST = "system.posix_acl_access"
 # The system sets these itself, so that failing to copy one is no loss.
 SYSTEM_ATTRIBUTES = ("security.",)
+_replacements = count()
 
 
 def inherit(descriptor: int, path: str, existing: os.stat_result, warn: Callable[[str], None]) -> None:
@@ -29,6 +31,8 @@ def inherit(descriptor: int, path: str, existing: os.stat_result, warn: Callable
         warn(f"{path} had another owner, and is now yours")
     if not same_group:
         warn(f"{path} cannot keep its group, which gets no more access than others have")
+    if not hasattr(os, "listxattr") and next(_replacements) == 0:  # Python can copy them only on Linux.
+        warn("on this system, a replaced file cannot keep its extended attributes or access list")
     if failed:
         warn(f"{path} cannot keep its extended attributes: {', '.join(failed)}")
 

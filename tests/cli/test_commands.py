@@ -3,11 +3,9 @@
 import io
 import json
 import os
-import pty
 import shutil
 import subprocess
 import sys
-import termios
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,7 +13,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from scipy import ndimage
-from support import pixels, psnr, random_image, rows, sample, tree
+from support import only_on_posix, pixels, psnr, random_image, rows, sample, tree
 
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 
@@ -111,7 +109,11 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_exit_code(photos):
     os.close(writer)
 
 
+@only_on_posix("pty")
 def test_progress_shows_on_a_terminal_only(run, photos):
+    import pty
+    import termios
+
     assert run("filter", photos, "-o", "out", "-f", "mean").err.count("\r") == 0
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))

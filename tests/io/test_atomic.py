@@ -1,17 +1,17 @@
 """A file is whole or absent."""
 
 import os
-import resource
 import stat
 from pathlib import Path
 
 import pytest
 from PIL import Image
-from support import sample, tree
+from support import limited, only_on_posix, sample, tree
 
 from denoisecli.io import atomic
 
 
+@only_on_posix("modes")
 def test_permissions_are_those_of_cp(run, photos):
     os.chmod(photos / "a.png", 0o664), os.chmod(photos / "b.png", 0o600)
     Path("out/sub").mkdir(parents=True)
@@ -37,19 +37,17 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(monkeypatch, way):
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.tif", "a.jpg", "a.bmp"])
+@only_on_posix("limit on the size of a process's files")
 def test_no_room_to_write_loses_nothing(run, name):
     Image.fromarray(sample("camera")).save(name)
-    before = tree(".")
-
-    def small_disk():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
-
+    before, small_disk = tree("."), limited("RLIMIT_FSIZE", 4000)
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
     result = run("filter", name, "--in-place", "-f", "mean", code=2, preexec_fn=small_disk, env=environment)
     assert f"cannot write {name}" in result.err
     assert tree(".") == before
 
 
+@only_on_posix("read-only folders")
 def test_a_read_only_folder_loses_nothing(run, photos):
     def without_privileges():
         if os.geteuid() == 0:

@@ -2,7 +2,6 @@
 
 import io
 import os
-import resource
 import struct
 import zlib
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
-from support import random_image, rows, sample, tree
+from support import limited, random_image, rows, sample, tree
 
 
 def test_bad_files_cost_a_line_each_and_the_rest_are_done(run, photos):
@@ -65,15 +64,7 @@ def huge_header(extension):
 @pytest.mark.parametrize("extension", ["png", "tiff", "jpeg", "npy", "bmp", "ppm", "gif"])
 def test_a_huge_header_is_refused_without_the_memory_for_it(run, extension):
     Path(f"a.{extension}").write_bytes(huge_header(extension))
-    limit = (2**31, 2**31)
-    result = run(
-        "filter",
-        f"a.{extension}",
-        "-o",
-        "out",
-        code=2,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit),
-    )
+    result = run("filter", f"a.{extension}", "-o", "out", code=2, preexec_fn=limited("RLIMIT_AS", 2**31))
     assert "--max-pixels" in result.err
 
 

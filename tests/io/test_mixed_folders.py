@@ -1,7 +1,6 @@
 """Files of the optional formats, among the usual ones."""
 
 import os
-import resource
 import shutil
 import struct
 import sys
@@ -12,7 +11,7 @@ import numpy as np
 import pytest
 from containers import dng, encoded
 from files import RGB, through
-from support import random_image, rows, tree
+from support import limited, random_image, rows, tree
 
 
 def add(photos, *names):
@@ -111,7 +110,7 @@ def test_a_bad_file_gets_one_line_and_little_memory(run, request, harm):
         )
     result = run(
         "filter", *files, "-o", "out", "-f", "median", "-j", "1", code=2,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)),
+        preexec_fn=limited("RLIMIT_AS", 2**31),
     )  # fmt: skip
     lines = result.err.splitlines()[:-1]
     assert sorted(line.split(": ")[1] for line in lines) == sorted(files) and not result.out

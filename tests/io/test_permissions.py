@@ -4,6 +4,7 @@ import ctypes
 import os
 import stat
 import struct
+import subprocess
 import sys
 
 import pytest
@@ -68,3 +69,10 @@ def test_a_group_that_cannot_be_kept_does_not_pass_its_rights_on(run, photos):
         in run("filter", photos / "a.png", "--in-place", "-f", "min", preexec_fn=without_privileges).err
     )
     assert stat.S_IMODE((photos / "a.png").stat().st_mode) == 0o600
+
+
+def test_a_system_without_extended_attributes_says_so_once(photos):
+    program = "import os; del os.listxattr; from denoisecli.__main__ import main; main()"
+    command = [sys.executable, "-c", program, "filter", photos, "--in-place", "-f", "min", "-j", "1"]
+    said = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert said.count("cannot keep its extended attributes") == 1
