@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from containers import dng
 from support import ROOT, pixels, psnr, random_image, rows, sample
 
-from denoisecli import denoise
+from denoisecli import add_noise, denoise
 from denoisecli.core.cores import Cores
 from denoisecli.core.image import Page
 from denoisecli.core.registry import Registry
@@ -43,10 +44,12 @@ def test_the_reference_is_current(run):
     assert run("list", "--markdown").out == (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("script", blocks("docs/recipes.md", "sh"), ids=range(6))
+@pytest.mark.parametrize("script", blocks("docs/recipes.md", "sh"), ids=range(7))
 def test_recipes(samples, script):
+    os.mkdir("card")
+    Path("card/a.dng").write_bytes(dng(np.uint16(256 + 8.0 * add_noise(sample("camera"), "gaussian"))))
     assert "warning" not in shell(script).stderr
-    assert len(os.listdir()) > 1
+    assert len(os.listdir()) > 2
 
 
 def test_the_first_command_makes_the_picture_of_the_readme():
