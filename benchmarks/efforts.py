@@ -99,10 +99,8 @@ def small_photos(report: Report) -> None:
 
 def series(report: Report) -> None:
     with TemporaryDirectory() as temporary:
-        source, frames = (
-            Path(temporary, "in.tif"),
-            add_noise(photo(1024, 1024, noise="none"), "gaussian", copies=12),
-        )
+        source = Path(temporary, "in.tif")
+        frames = add_noise(photo(1024, 1024, noise="none"), "gaussian", copies=12)
         tifffile.imwrite(source, frames)
         for option in ("--stack", "-f auto:along=z", "-f auto:along=t"):
             arguments: Command = ["filter", source, "-o", Path(temporary, "out.tif"), *option.split()]

@@ -52,11 +52,9 @@ def large_scan(report: Report) -> None:
 def long_report(report: Report) -> None:
     """FILES in the environment sets another number."""
     with TemporaryDirectory() as temporary:
-        source, page, count = (
-            Path(temporary, "in"),
-            Path(temporary, "a.html"),
-            int(os.environ.get("FILES", 20_000)),
-        )
+        source = Path(temporary, "in")
+        page = Path(temporary, "a.html")
+        count = int(os.environ.get("FILES", 20_000))
         source.mkdir()
         image = photo(512, 512)
         for number in range(count):

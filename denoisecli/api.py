@@ -73,10 +73,8 @@ def denoise(
         raise DenoiseError(f"depth must be 8, 16 or 'float' (got {depth!r})")
     filtered = runner.run(pages if depth is None else pages.each(lambda _, page: unrounded(page)), chain)[0]
     if depth is not None:
-        layout, scales = (
-            layout._replace(dtype=np.dtype(DEPTHS[str(depth)])),
-            Scales(Pages.of(filtered), data_range),
-        )
+        layout = layout._replace(dtype=np.dtype(DEPTHS[str(depth)]))
+        scales = Scales(Pages.of(filtered), data_range)
         filtered = [
             at_depth(page, layout.dtype, None if keep_scale else scales.of(page), warn_user)
             for page in filtered
@@ -134,10 +132,8 @@ def evaluate(
     """Score `test` against `reference`. A metric that the image is too small for is None."""
     names = parse_metrics(metrics)
     third = None if noisy is None else split(noisy, channel_axis, nodata=nodata)[0]
-    first, second = (
-        split(reference, channel_axis, nodata=nodata)[0],
-        split(test, channel_axis, nodata=nodata)[0],
-    )
+    first = split(reference, channel_axis, nodata=nodata)[0]
+    second = split(test, channel_axis, nodata=nodata)[0]
     pairs, cautions = line_up(first, second, _tiler(jobs), third, _checked_range(data_range)), Cautions()
     values = score(map(cautions.see, pairs), names)
     if data_range is None and cautions.bits > 16 and (hint := cautions.unused_range("data_range=")):

@@ -119,10 +119,8 @@ def score_trial(settings: Settings, trial: Trial, worker: Worker) -> Findings:
         clean, noisy, frames, icc = _prepare(settings, trial, worker)
     except Exception as error:
         return Findings({}, {}, [failure_line(trial.subject.path, error)])
-    region, display = (
-        busiest_region(clean[0]),
-        Display.of(clean[0], scale_of(clean[0], settings.data_range), icc),
-    )
+    region = busiest_region(clean[0])
+    display = Display.of(clean[0], scale_of(clean[0], settings.data_range), icc)
     findings = Findings({}, {}, [], _constant_share(clean[0]), display.is_stretched)
     if trial.with_crops:
         findings.crops[None] = display.levels(cropped(clean[0], region))

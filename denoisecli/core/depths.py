@@ -19,10 +19,8 @@ def at_depth(page: Page, dtype: np.dtype[Any], scale: Scale | None, note: Callab
 
     Samples without data become NaN, or in integers 0.
     """
-    wanted, is_true_float = (
-        UNIT if dtype.kind == "f" else type_limits(dtype),
-        page.integer_type is None and page.is_float,
-    )
+    wanted = UNIT if dtype.kind == "f" else type_limits(dtype)
+    is_true_float = page.integer_type is None and page.is_float
     if scale is None or (is_true_float and dtype.kind == "f"):
         scale = wanted
     elif is_true_float and scale != UNIT:

@@ -111,10 +111,8 @@ def _merge_arrays(frames: Pages, step: Step[Filter], setting: Setting, record: R
         values |= method.estimate(setting.tile(first), values)
     rows, margin = outline.height, 0
     if method.margin and method.is_local and len(frames) * outline.samples > MOST_HELD:
-        rows, margin = (
-            max(SMALL // (len(frames) * outline.width * outline.channels), 1),
-            4 * method.margin(values),
-        )
+        rows = max(SMALL // (len(frames) * outline.width * outline.channels), 1)
+        margin = 4 * method.margin(values)
     target, seen = np.empty_like(first.pixels), np.ones(first.pixels.shape, bool)
     for top in range(0, outline.height, rows):
         start, stop = max(top - margin, 0), min(top + rows + margin, outline.height)

@@ -74,8 +74,6 @@ def _impulses(image: Tile, two_level: bool, mosaic: bool) -> Impulses | None:
 
 def _stripes(sample: Sequence[Tile]) -> str | None:
     planes = [image.data[..., image.data.shape[2] // 2] for image in sample]
-    rows, columns = (
-        all(map(has_certain_stripes, planes)),
-        all(has_certain_stripes(plane.T) for plane in planes),
-    )
+    rows = all(map(has_certain_stripes, planes))
+    columns = all(has_certain_stripes(plane.T) for plane in planes)
     return "auto" if rows and columns else "rows" if rows else "columns" if columns else None

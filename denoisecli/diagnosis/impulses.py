@@ -136,10 +136,8 @@ def _scatter_at(ends: list[np.float32], sample: Sample) -> float:
     """How far from the extremes the outliers lie, if they gather there: salt and pepper with grain on top."""
     distances, gaps = [], []
     for end in ends:
-        distance, gap = (
-            np.abs(sample.centre - end),
-            np.quantile(np.abs(sample.neighbours - end), 0.25, axis=0),
-        )
+        distance = np.abs(sample.centre - end)
+        gap = np.quantile(np.abs(sample.neighbours - end), 0.25, axis=0)
         outlying = (gap > 2 * FAR_FROM_EXTREME) & (distance < gap / 2)
         distances.append(distance[outlying])
         gaps.append(gap[outlying])

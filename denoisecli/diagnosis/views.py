@@ -60,10 +60,8 @@ class MosaicView(NamedTuple):
     def noise_of_page(self, noise: Array, given: Array, region: Region) -> Array:
         """From the picture's noise in a region, where the page has the `given` values."""
         colours = np.roll(self.colours, (-region[0].start, -region[1].start), (0, 1))
-        found, mapped = (
-            mosaics.sampled(noise, colours) / self._gains_in(region),
-            self.root.forward(given[..., 0]),
-        )
+        found = mosaics.sampled(noise, colours) / self._gains_in(region)
+        mapped = self.root.forward(given[..., 0])
         variance = enlarged(shrunk(found * found, CELL), CELL)[: len(found), : found.shape[1]]
         removed = self.root.height(mapped) - self.root.height(mapped - found)
         return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]

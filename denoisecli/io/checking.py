@@ -156,10 +156,8 @@ class Watch:
     def _difference(self, written: Pages, output: Output) -> str:
         if [outline[:2] for outline in written.outlines] != [outline[:2] for outline in self._given.outlines]:
             return "it has other pages or another size"
-        is_lossy, tolerance = (
-            output.ledger.is_lossy,
-            TOLERANCE + TOLERANCE_A_POINT * (100 - output.least_quality),
-        )
+        is_lossy = output.ledger.is_lossy
+        tolerance = TOLERANCE + TOLERANCE_A_POINT * (100 - output.least_quality)
         for index, taken in enumerate(self._taken):
             for rows, expected in taken.items():
                 assert expected

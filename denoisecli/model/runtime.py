@@ -52,10 +52,8 @@ class Network:
                 options.add_free_dimension_override_by_name(f"{given}{axis}", length // factor)
         self.is_format_1, self._on_cpu = is_format_1(folder), None
         if device == "gpu":
-            self._session, self._on_cpu = (
-                start_on_gpu(ort, model, options),
-                Network(folder, name, "cpu", None),
-            )
+            self._session = start_on_gpu(ort, model, options)
+            self._on_cpu = Network(folder, name, "cpu", None)
         else:
             self._session = ort.InferenceSession(model, options, providers=["CPUExecutionProvider"])
         self._turn = threading.Lock() if device == "gpu" else nullcontext()

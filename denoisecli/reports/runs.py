@@ -38,11 +38,9 @@ class RunReport:
         """`order` says what the rows' weight is."""
         self._title, self._columns, self._order = title, columns, order
         self._counts: Counter[str] = Counter()
-        self._rows, self._pictures, self._pictured = (
-            _Top[Row](MOST_ROWS),
-            _Top[tuple[Row, Comparison]](MOST_PICTURES),
-            0,
-        )
+        self._rows = _Top[Row](MOST_ROWS)
+        self._pictures = _Top[tuple[Row, Comparison]](MOST_PICTURES)
+        self._pictured = 0
 
     def add(self, row: Row, comparison: Comparison | None = None) -> None:
         self._counts[row.state] += 1

@@ -46,10 +46,8 @@ def test_a_notes_offset_to_a_preview_after_the_picture():
 
 @pytest.mark.parametrize("compression", [None, "zlib"])
 def test_the_pages_of_an_imagej_stack_keep_their_own_tags(compression):
-    stack, description = (
-        random_image((4, 16, 16), "uint16"),
-        "ImageJ=1.53c\nchannels=2\nframes=2\nhyperstack=true\n",
-    )
+    stack = random_image((4, 16, 16), "uint16")
+    description = "ImageJ=1.53c\nchannels=2\nframes=2\nhyperstack=true\n"
     with tifffile.TiffWriter("a.tif") as file:
         for n, page in enumerate(stack):
             tags = [(51123, "s", 0, json.dumps({"ElapsedTime-ms": 250 * n}), True)]
@@ -75,10 +73,8 @@ def test_micro_managers_blocks_outside_any_tag():
     def block(sign, value):
         return struct.pack("<II", sign, len(text := json.dumps(value).encode().ljust(64))) + text
 
-    page, summary = (
-        random_image((16, 16), "uint16"),
-        block(2355492, {"MicroManagerVersion": "2", "PixelSize_um": 0.1}),
-    )
+    page = random_image((16, 16), "uint16")
+    summary = block(2355492, {"MicroManagerVersion": "2", "PixelSize_um": 0.1})
     strip, first = 32 + len(summary), 32 + len(summary) + page.nbytes
     numbers = {256: 16, 257: 16, 258: 16, 259: 1, 262: 1, 273: strip, 277: 1, 278: 16, 279: page.nbytes}
     tags = directory(

@@ -29,10 +29,8 @@ SCENE = 0.4 * (np.array(Image.fromarray(COLOUR).resize((528, 528))) / 255) ** 2.
 
 def shoot(name, scene, sensor="Bayer", photons=None, tags=(), seed=0, hot=None):
     """`scene` is linear sRGB, or one grey level for all channels."""
-    light, pattern = (
-        np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)) @ FROM_SRGB.T,
-        SENSORS[sensor],
-    )
+    light = np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)) @ FROM_SRGB.T
+    pattern = SENSORS[sensor]
     if pattern is not None:
         y, x = np.indices(light.shape[:2])
         light = light[y, x, pattern[y % len(pattern), x % len(pattern)]]

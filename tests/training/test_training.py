@@ -107,10 +107,8 @@ def test_resuming_changes_no_weight(pictures):
     from training.tasks.denoising import DENOISING
     from training.trainer import Trainer
 
-    sources, task = (
-        load_sources(sorted(pictures.iterdir())[:2], [], Path("cache"), 1),
-        DENOISING._replace(batches_in_a_round=1),
-    )
+    sources = load_sources(sorted(pictures.iterdir())[:2], [], Path("cache"), 1)
+    task = DENOISING._replace(batches_in_a_round=1)
     stage = Stage("short", "denoising", 2, 3, dict.fromkeys(task.networks(), 0.01))
 
     def weights(trainer):

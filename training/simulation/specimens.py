@@ -130,10 +130,8 @@ def depth_detail(rng: Rng, side: int) -> Array:
             volume, tuple((path.astype(int) % shape).T), rng.uniform(0.3, 1) * (8 if length == 1 else 1)
         )
     if chance(rng, 0.3):
-        tilt, outline = (
-            smooth_field(rng, side, 50)[..., 0],
-            smooth_field(rng, side, log_uniform(rng, 15, 50))[..., 0],
-        )
+        tilt = smooth_field(rng, side, 50)[..., 0]
+        outline = smooth_field(rng, side, log_uniform(rng, 15, 50))[..., 0]
         volume += 0.2 * np.exp(-np.square(8 * (outline + 0.06 * tilt * np.arange(-7, 7)[:, None, None])))
     # Blurring along z and taking the coefficient are one weighted sum of the slices.
     order, depth = rng.choice([1, 1, 2, 2, 3, 4]), log_uniform(rng, 0.6, 2.2)

@@ -31,10 +31,8 @@ def before_and_after(image: ImageFile, before: Pages, after: Pages, data_range: 
     )
     if new is old:
         return None
-    display, region = (
-        Display.of(old, scale_of(old, data_range), image.document.metadata.icc),
-        busiest_region(old),
-    )
+    display = Display.of(old, scale_of(old, data_range), image.document.metadata.icc)
+    region = busiest_region(old)
     first, second = (
         turn(display.levels(cropped(page, region)), image.document.metadata.orientation)
         for page in (old, new)

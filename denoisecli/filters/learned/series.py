@@ -74,10 +74,8 @@ def network_on(
     noise = NoiseMap(
         Normalisation(0 * ones, ones, black, white, ones), sigma.astype(np.float32), spectrum, effect
     )
-    result, picture = (
-        np.zeros(planes.shape, np.float32),
-        like.picture._replace(data=np.moveaxis(planes, 0, 2)),
-    )
+    result = np.zeros(planes.shape, np.float32)
+    picture = like.picture._replace(data=np.moveaxis(planes, 0, 2))
     remove_noise(picture, noise, removal, lambda region, found: result.__setitem__((..., *region), found))
     return result
 
@@ -193,10 +191,8 @@ def denoise_series(pages: Sequence[Tile], axis: str, mosaic: bool, settings: Set
     def measured(index: int) -> list[Measured]:
         found = []
         for number, (picture, noise) in enumerate(estimate.noise_maps(page(index))):
-            noise, shared = (
-                settings.applied_to(noise, estimate.view, number),
-                estimate.estimators[number].normalisation,
-            )
+            noise = settings.applied_to(noise, estimate.view, number)
+            shared = estimate.estimators[number].normalisation
             sigma = noise.sigma * np.float32(np.mean(noise.normalisation.unit / shared.unit))
             found.append(Measured(picture, noise._replace(normalisation=shared, sigma=sigma)))
         return found

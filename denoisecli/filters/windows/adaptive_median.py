@@ -20,11 +20,9 @@ def adaptive_median(tile: Tile, max_size: int) -> Array:
     result, open_ = centre.copy(), np.ones(centre.shape, bool)
     for size in range(3, max_size + 1, 2):
         data = trim(tile.data, tile.margin - size // 2)
-        low, median, high = (
-            window_rank(data, size, 0),
-            window_median(data, size),
-            window_rank(data, size, size**2 - 1),
-        )
+        low = window_rank(data, size, 0)
+        median = window_median(data, size)
+        high = window_rank(data, size, size**2 - 1)
         trusted = (low < median) & (median < high)
         np.copyto(result, np.where(trusted & (low < centre) & (centre < high), centre, median), where=open_)
         open_ &= ~trusted

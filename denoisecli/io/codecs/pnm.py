@@ -34,10 +34,8 @@ class PnmDocument(Document):
         width, height, self._peak = (*map(int, header.groups()), 1)[:3]
         if not 0 < self._peak < 65536:
             raise DenoiseError(f"the PNM header gives a maximum of {self._peak}")
-        self.outlines, self._start = (
-            [Outline(height, width, 3 if self.kind in KINDS[".ppm"] else 1)],
-            header.end(),
-        )
+        self.outlines = [Outline(height, width, 3 if self.kind in KINDS[".ppm"] else 1)]
+        self._start = header.end()
         self.comments = _COMMENT.findall(content[:] if self.kind <= LAST_PLAIN else header[0])
         if self.comments:
             self.ledger.kept("comments")
@@ -64,10 +62,8 @@ class PnmDocument(Document):
         if self.kind <= LAST_PLAIN:
             text = _COMMENT.sub(b"", data)
             words = re.findall(rb"\S", text) if self.is_bilevel else text.split()
-            surplus, values = (
-                len(words) - outline.samples,
-                np.array([int(word) for word in words[: outline.samples]]),
-            )
+            surplus = len(words) - outline.samples
+            values = np.array([int(word) for word in words[: outline.samples]])
         else:
             surplus = len(data) - (self._end - self._start)
             values = np.frombuffer(data, dtype, 0 if surplus else -1)

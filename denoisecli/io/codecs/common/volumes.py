@@ -60,10 +60,8 @@ class Volume(Document):
             if values.dtype.kind == "f" and (values != np.rint(values)).any():
                 return False
             inside = values[:, 1:] != values[0, 0]
-            same, total = (
-                same + int(np.sum(inside & (values[:, 1:] == values[:, :-1]))),
-                total + int(inside.sum()),
-            )
+            same = same + int(np.sum(inside & (values[:, 1:] == values[:, :-1])))
+            total = total + int(inside.sum())
         return self.declares_labels or same > SAME_AS_NEIGHBOUR * total
 
 

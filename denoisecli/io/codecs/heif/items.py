@@ -88,10 +88,8 @@ def _locate(items: dict[int, Item], fields: Fields, inline: Box | None, length: 
         sizes & 15,
     )
     for _ in range(fields.number(4 if version > 1 else 2)):
-        item, method = (
-            items[fields.number(4 if version > 1 else 2)],
-            fields.number(2) & 15 if version else IN_FILE,
-        )
+        item = items[fields.number(4 if version > 1 else 2)]
+        method = fields.number(2) & 15 if version else IN_FILE
         fields.take(2)
         base = fields.number(base_size) + (inline.body if method == IN_META and inline else 0)
         for _ in range(min(fields.number(2), 1 if not offset_size + length_size else 65535)):

@@ -15,10 +15,8 @@ REPEAT, ZEROS, RUN_OF_COUNTS = 16, 17, 13
 # A code maps a length, and so many bits with the first in the lowest place, to a symbol.
 Code = dict[tuple[int, int], int]
 LENGTH_CODE: Code = {(2, 0): 0, (4, 7): 1, (3, 3): 2, (2, 2): 3, (2, 1): 4, (4, 15): 5}
-_COUNT_LENGTHS, _COUNT_BITS = (
-    (5, 4, 4, 4, 4, 4, 3, 3, 3, 3, 3, 6, 7, 7),
-    (17, 11, 15, 3, 9, 7, 4, 2, 5, 6, 0, 33, 1, 65),
-)
+_COUNT_LENGTHS = (5, 4, 4, 4, 4, 4, 3, 3, 3, 3, 3, 6, 7, 7)
+_COUNT_BITS = (17, 11, 15, 3, 9, 7, 4, 2, 5, 6, 0, 33, 1, 65)
 COUNT_CODE: Code = {key: symbol for symbol, key in enumerate(zip(_COUNT_LENGTHS, _COUNT_BITS, strict=True))}
 DAMAGED = "the JPEG XL's colour profile is damaged"
 
@@ -207,10 +205,8 @@ def _clusters(fields: Fields, contexts: int) -> list[int]:
 
 def plainly_coded(data: bytes) -> Bits:
     """Bytes as a `Decoder` of several contexts reads them, with eight bits for each."""
-    one_cluster, prefixes_up_to_255 = (
-        flag(True).then(Bits(0, 2)),
-        flag(True).then(Bits(15, 4), flag(True), Bits(7, 4), Bits(127, 7)),
-    )
+    one_cluster = flag(True).then(Bits(0, 2))
+    prefixes_up_to_255 = flag(True).then(Bits(15, 4), flag(True), Bits(7, 4), Bits(127, 7))
     # The code for the lengths has the one symbol 8, so the 256 lengths themselves take no bits.
     lengths = Bits(0, 2).then(*(Bits(7, 4) if length == 8 else Bits(0, 2) for length in LENGTH_ORDER))
     symbols = data.translate(bytes(_reversed(byte, 8) for byte in range(256)))

@@ -65,11 +65,9 @@ class Extra(NamedTuple):
     def read(cls, fields: Fields) -> "Extra":
         if fields.read(1):
             return cls()
-        kind, depth, shrink = (
-            fields.u32(ENUM),
-            Depth.read(fields),
-            fields.u32(((0, 0), (3, 0), (4, 0), (1, 3))),
-        )
+        kind = fields.u32(ENUM)
+        depth = Depth.read(fields)
+        shrink = fields.u32(((0, 0), (3, 0), (4, 0), (1, 3)))
         name, start = fields.name(), fields.position
         fields.skip({ALPHA: 1, SPOT_COLOUR: 4 * HALF_FLOAT}.get(kind, 0))
         if kind == MOSAIC:

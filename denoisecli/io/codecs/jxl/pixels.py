@@ -36,10 +36,8 @@ def _converted(colours: Array, source: bytes | None, target: bytes | None) -> Ar
 
 def decode(header: Header, frames: bytes) -> Array:
     """Height × width × colours and any alpha: as stored, in the file's own colours and with its own white."""
-    count, linear = (
-        1 if header.colours.is_grey else 3,
-        Colours.like_srgb(header.colours.is_grey, LINEAR_CURVE),
-    )
+    count = 1 if header.colours.is_grey else 3
+    linear = Colours.like_srgb(header.colours.is_grey, LINEAR_CURVE)
     # libjxl cannot give a lossy file's pixels in the colours of a profile, so they come as linear light.
     as_light = header.is_xyb and header.icc
     plain = header._replace(depth=FLOAT, colours=linear) if as_light else header

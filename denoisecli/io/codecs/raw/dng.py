@@ -143,10 +143,8 @@ def _copied_pictures(
     """A DNG's masks and depth maps, and its camera's own rendering. What the old samples gave goes."""
     structure, copies = source.structure, []
     for entries in (each for each in structure.others if structure.is_dng and each is not structure.sensor):
-        kind, is_raw = (
-            structure.number(entries, tags.SUBFILE_TYPE),
-            structure.number(entries, tags.PHOTOMETRIC) in (CFA, LINEAR_RAW),
-        )
+        kind = structure.number(entries, tags.SUBFILE_TYPE)
+        is_raw = structure.number(entries, tags.PHOTOMETRIC) in (CFA, LINEAR_RAW)
         if kind == PREVIEW and source.is_our_result:
             continue
         if (is_raw and kind in (PREVIEW, ENHANCED)) or (kind == PREVIEW and looks_different):
