@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, Page, Scale, row_blocks, store
-from denoisecli.core.kinds import ByPage, ByTile
-from denoisecli.core.masks import filled, restored
+from denoisecli.core.image import Array, Page, Scale, store_by_blocks
+from denoisecli.core.kinds import Kind
+from denoisecli.core.masks import fill_invalid, restore_invalid
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.pages import Pages
 from denoisecli.core.registry import Registry
@@ -21,7 +21,7 @@ from denoisecli.core.tiles import Focus, Region, Tile, Tiler
 Chain = list[Step[Filter]]
 
 
-class Setting(NamedTuple):
+class Environment(NamedTuple):
     """What a filter's work on a page depends on, beside the page and its parameters."""
 
     filters: Registry[Filter]  # for the steps that it may name
@@ -33,41 +33,39 @@ class Setting(NamedTuple):
 
     def tile(self, page: Page, margin: int | None = None) -> Tile:
         """The whole page as a filter sees it. Holes are filled as far as `margin` reaches."""
-        data = filled(page.pixels, page.valid, margin)
-        tile = Tile(data, 0, self.scales.of(page), self.tiler, page.valid, page.mosaic, self.focus, self.warn)
-        return tile._replace(
-            pattern=page.pattern, is_labels=page.is_labels, counts=page.integer_type is not None
-        )
+        data, scale = fill_invalid(page.pixels, page.valid, margin), self.scales.of(page)
+        return Tile(data, 0, scale, self.tiler, page.valid, page.mosaic, self.focus, self.warn, page)
 
     def parse(self, spec: str) -> Chain:
         return [step for step in parse_spec(spec, self.filters) if step.method.name != "none"]
 
-    def rescaled_to(self, pages: Sequence[Page]) -> "Setting":
+    def rescaled_to(self, pages: Sequence[Page]) -> "Environment":
         """For the step after one that made these pages, since the range of floats follows their values."""
         return self._replace(scales=Scales(Pages.of(pages), self.scales.data_range))
 
 
-def filter_page(page: Page, step: Step[Filter], setting: Setting, surveyed: Values) -> tuple[Page, Values]:
+def filter_page(page: Page, step: Step[Filter], env: Environment, surveyed: Values) -> tuple[Page, Values]:
     """The result of a filter that works by page or by tile, and the values with which it ran."""
-    method, values = step.method, checked_values(step, page, setting)
-    whole = setting.tile(page, method.margin(values) if method.margin and not method.estimate else None)
+    method, values = step.method, checked_values(step, page, env)
+    whole = env.tile(page, method.margin(values) if method.margin and not method.estimate else None)
     if method.estimate:
         values |= method.estimate(whole, values)
         if method.margin and page.valid is not None:
-            whole = setting.tile(page, method.margin(values))
-    target = np.empty_like(page.pixels, order="C") if setting.focus is None else page.pixels.copy()
+            whole = env.tile(page, method.margin(values))
+    target = np.empty_like(page.pixels, order="C") if env.focus is None else page.pixels.copy()
     if method.colour:
-        target = apply_filter(Step(method, values | surveyed), whole, target, page.limits, setting)
-    for channel in range(0 if method.colour else target.shape[2]):
+        result = apply_filter(Step(method, values | surveyed), whole, target, page.limits, env)
+        return restore_invalid(page, result), values
+    for channel in range(target.shape[2]):
         plane = whole._replace(data=whole.data[..., channel], valid=whole.valid_in(channel))
         for_plane = Step(method, channel_values(method, values, channel) | surveyed)
-        target[..., channel] = apply_filter(for_plane, plane, target[..., channel], page.limits, setting)
-    return restored(page, target), values
+        target[..., channel] = apply_filter(for_plane, plane, target[..., channel], page.limits, env)
+    return restore_invalid(page, target), values
 
 
-def checked_values(step: Step[Filter], page: Page, setting: Setting) -> Values:
+def checked_values(step: Step[Filter], page: Page, env: Environment) -> Values:
     """The step's values in the page's units. Raises DenoiseError if they do not suit its channels."""
-    values, channels = step.absolute_values(setting.scales.of(page).span), page.pixels.shape[2]
+    values, channels = step.absolute_values(env.scales.of(page).span), page.pixels.shape[2]
     for param in step.method.params:
         value = values[param.keyword]
         if param.per_channel and isinstance(value, list) and len(value) != channels:
@@ -85,31 +83,34 @@ def channel_values(method: Filter, values: Values, channel: int) -> Values:
     }
 
 
-def apply_filter(step: Step[Filter], whole: Tile, target: Array, limits: Scale, setting: Setting) -> Array:
+def apply_filter(step: Step[Filter], whole: Tile, target: Array, limits: Scale, env: Environment) -> Array:
     """Returns `target`, filled and rounded; or the filter's own array, if that can serve as it is."""
-    (method, values), kind = step, step.method.kind(step.values)
+    method, values, apply = *step, step.method.apply
+    assert apply
     files = [p.keyword for p in method.params if p.kind == "file" and values[p.keyword] is not None]
-    keywords = values | {key: setting.load_file(values[key]) for key in files}
+    keywords = values | {key: env.load_file(values[key]) for key in files}
     if method.prepare:
         keywords = method.prepare(whole, keywords)
-    if isinstance(kind, ByTile):
-        apply, margin = kind.apply, kind.margin(values)
+    if method.margin and method.kind(values) is Kind.BY_TILE:
+        margin = method.margin(values)
 
         def kernel(data: Array) -> Array:
-            return apply(Tile(data, margin, whole.scale, whole.tiler, warn=whole.warn), **keywords)
+            tile = Tile(data, margin, whole.scale, whole.tiler, warn=whole.warn)
+            return checked_shape(method, apply(tile, **keywords), tile.interior.shape[: target.ndim])
 
-        whole.tiler.map(kernel, whole.data, target, limits, margin, kind.grid, whole.focus)
+        whole.tiler.map(kernel, whole.data, target, limits, margin, method.grid, whole.focus)
         return target
-    assert isinstance(kind, ByPage)
-    result = kind.apply(whole, **keywords)
-    if result.shape != target.shape:
-        raise DenoiseError(f"{method.name} returned shape {result.shape} for {target.shape}")
-    # Using it spares a large picture's memory a third copy.
+    result = checked_shape(method, apply(whole, **keywords), target.shape)
+    # The filters that survey return a new array. Using it as the output avoids a third full-size copy.
     if method.survey and result.dtype == target.dtype and result.flags.owndata and result is not whole.data:
         target = result
-    for rows in row_blocks(target):
-        store(result[rows], target[rows], limits)
-    return target
+    return store_by_blocks(result, target, limits)
+
+
+def checked_shape(method: Filter, result: Array, wanted: tuple[int, ...]) -> Array:
+    if np.shape(result) != wanted:
+        raise DenoiseError(f"{method.name} returned shape {np.shape(result)} for {wanted}")
+    return result
 
 
 def parts(page: Page, method: Filter) -> list[Page]:
@@ -123,7 +124,7 @@ def parts(page: Page, method: Filter) -> list[Page]:
         return [plain.rearranged(itemgetter(site)) for site in _sites(page)]
     if page.model in ("grey", "rgb") or not (method.stages or (method.colour and not method.margin)):
         return [page]
-    valid = None if page.valid is None else np.broadcast_to(page.valid, page.pixels.shape)
+    valid = None if page.valid is None else page.valid_samples
     return [
         replace(page, pixels=page.pixels[one], model="grey", valid=None if valid is None else valid[one])
         for one in (np.s_[..., index : index + 1] for index in range(page.pixels.shape[2]))

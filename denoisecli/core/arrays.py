@@ -37,6 +37,7 @@ def split(
     stack: bool = False,
     nodata: float | None = None,
 ) -> tuple[Pages, Layout]:
+    """An array of any of the shapes in docs/python.md as pages, and how to put those together again."""
     try:
         array = np.asarray(given)
     except ValueError:

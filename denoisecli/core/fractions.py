@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from denoisecli.core.image import Page, row_blocks, store
-from denoisecli.core.masks import restored
+from denoisecli.core.image import Page, store_by_blocks, working_type
+from denoisecli.core.masks import restore_invalid
 
 # Rounding that moves the total light by more than this share deserves a warning.
 NOTABLE = 0.02
@@ -16,19 +16,15 @@ def unrounded(page: Page) -> Page:
     if page.is_float:
         return page
     dtype = page.pixels.dtype
-    return replace(
-        page, pixels=page.pixels.astype(np.float32 if dtype.itemsize <= 2 else np.float64), integer_type=dtype
-    )
+    return replace(page, pixels=page.pixels.astype(working_type(dtype)), integer_type=dtype)
 
 
 def rounded(page: Page) -> Page:
     """Undoes `unrounded`."""
     if page.integer_type is None:
         return page
-    pixels = np.empty(page.pixels.shape, page.integer_type)
-    for rows in row_blocks(pixels):
-        store(page.pixels[rows], pixels[rows], page.limits)
-    return replace(restored(page, pixels), integer_type=None)
+    pixels = store_by_blocks(page.pixels, np.empty(page.pixels.shape, page.integer_type), page.limits)
+    return replace(restore_invalid(page, pixels), integer_type=None)
 
 
 def total_light(page: Page) -> float:

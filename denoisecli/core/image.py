@@ -104,11 +104,17 @@ class Page:
         limits = type_limits(self.stored_type)
         return limits if self.peak is None else Scale(0.0, float(self.peak))
 
+    @property
+    def valid_samples(self) -> Array:
+        """The mask in the shape of the pixels, also if all are valid."""
+        return np.broadcast_to(True if self.valid is None else self.valid, self.pixels.shape)
+
     def describe(self) -> str:
         return f"{self.width}×{self.height} {self.model} {self.pixels.dtype}"
 
 
 def type_limits(dtype: np.dtype[Any]) -> Scale:
+    """The least and the greatest value of a type, as floats."""
     if dtype.kind == "f":
         return Scale(float(np.finfo(dtype).min), float(np.finfo(dtype).max))
     info = np.iinfo(dtype)
@@ -151,3 +157,10 @@ def store(values: Array, target: Array, limits: Scale) -> None:
             target[...] = values
     except FloatingPointError:  # An integer would hold any value in its place.
         raise DenoiseError("valid samples would become NaN") from None
+
+
+def store_by_blocks(values: Array, target: Array, limits: Scale) -> Array:
+    """As `store`, for a whole picture, whose temporary copies would be large. Returns `target`."""
+    for rows in row_blocks(target):
+        store(values[rows], target[rows], limits)
+    return target

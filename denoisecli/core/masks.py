@@ -39,7 +39,7 @@ def masked(page: Page, nodata: float | None = None) -> Page:
     if page.is_float and not (np.isfinite(pixels.min()) and np.isfinite(pixels.max())):
         masks.append(np.isfinite(pixels))
     if page.alpha is not None and not page.alpha.all():
-        glows = page.premultiplied and page.is_float  # a renderer's light can be seen, yet hide nothing
+        glows = page.premultiplied and page.is_float  # Such a pixel may have colour at an alpha of 0.
         masks.append((page.alpha != 0) | (glows and (pixels != 0).any(axis=2, keepdims=True)))
     masks = [mask for mask in masks if not mask.all()]
     valid = masks[0] if masks else None
@@ -50,7 +50,7 @@ def masked(page: Page, nodata: float | None = None) -> Page:
     return replace(page, valid=valid, nodata=marks[0] if marks else None, other_marks=tuple(marks[1:]))
 
 
-def filled(pixels: Array, valid: Array | None, margin: int | None = None) -> Array:
+def fill_invalid(pixels: Array, valid: Array | None, margin: int | None = None) -> Array:
     """What a filter is shown: the picture mirrored into its holes, as it is beyond its borders.
 
     Nothing in the result depends on the invalid samples. `margin` is how far the filter looks.
@@ -92,7 +92,7 @@ def _fill(pixels: Array, valid: Array, reach: int) -> None:
         values[tuple(holes)] = values[tuple(np.where(around[tuple(mirror)], mirror, nearest))]
 
 
-def restored(page: Page, result: Array) -> Page:
+def restore_invalid(page: Page, result: Array) -> Page:
     """The page with the valid samples of `result`, which this may change."""
     check_no_new_nan(page, result)
     if page.premultiplied and page.alpha is not None:

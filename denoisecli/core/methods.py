@@ -2,15 +2,24 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
-from denoisecli.core.kinds import AcrossFrames, ByPage, ByTile, Choosing, Frames, Kind, Trial, Values
+from denoisecli.core.kinds import Kind
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
 
-__all__ = ["Filter", "Frames", "Method", "Noise", "Trial", "Values"]
+Values = dict[str, Any]
+# This gives the pages of a sample as a spec leaves them.
+Trial = Callable[[str], Sequence[Tile]]
+
+
+class Frames(NamedTuple):
+    """Whole pages of one scene. They may be read from disk each time that they are asked for."""
+
+    tiles: Sequence[Tile]
+    set_aside: Callable[[int, str], None]  # tells the user which frame is of no use, and why
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,10 +73,14 @@ class Filter(Method):
     def kind(self, values: Values) -> Kind:
         """The way that it works with these values of its parameters."""
         if self.across and (not self.apply or self.stack or values.get("along")):
-            return AcrossFrames(self.across)
+            return Kind.ACROSS_FRAMES
         if self.apply:
-            return ByTile(self.apply, self.margin, self.grid) if self.margin else ByPage(self.apply)
-        return Choosing(self.plan) if self.plan else Choosing.by_stages(self.stages)
+            return Kind.BY_TILE if self.margin else Kind.BY_PAGE
+        return Kind.CHOOSING
+
+    def reach(self, values: Values) -> int:
+        """How far away a pixel can change a tile. A hole in the margin is filled from three margins on."""
+        return 4 * self.margin(values) if self.margin else 0
 
     @property
     def samples_pages(self) -> bool:

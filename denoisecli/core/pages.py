@@ -45,6 +45,8 @@ class Bands:
 
 
 class Pages(OnDemand[Page]):
+    """An outline gives each page's size and place before the page is made."""
+
     def __init__(
         self,
         outlines: Sequence[Outline],
@@ -124,10 +126,10 @@ class Pages(OnDemand[Page]):
             lambda: (change(index, page) for index, page in enumerate(self)),
         )
 
-    def worked(
+    def map_on_cores(
         self, work: Callable[[int, Page, Tiler], Page], tiler: Tiler, bands: Bands | None = None
     ) -> "Pages":
-        """For heavy work, which is done as the pages are taken, on a few small ones at once."""
+        """Does heavy work on the pages as they are taken, on a few small ones at once."""
 
         def in_order() -> Iterator[Page]:
             quiet = tiler._replace(progress=None)

@@ -27,7 +27,7 @@ class Record:
 
     @property
     def spec(self) -> str:
-        """Pages that were estimated differently have no one spec but the one that was asked for."""
+        """The resolved spec if all pages share it, and otherwise the one that was asked for."""
         return next(iter(self.specs)) if len(self.specs) == 1 else str(self.step)
 
 

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 from denoisecli.core.applying import (
     Chain,
-    Setting,
+    Environment,
     channel_values,
     checked_values,
     filter_page,
@@ -14,7 +14,7 @@ from denoisecli.core.applying import (
     reunited,
 )
 from denoisecli.core.image import Page
-from denoisecli.core.kinds import Choosing
+from denoisecli.core.kinds import Kind
 from denoisecli.core.methods import Filter, Values
 from denoisecli.core.spec import Step
 from denoisecli.core.tiles import Tile
@@ -32,60 +32,63 @@ class Resolved:
     tried: WeakKeyDictionary[Page, tuple[Page, Chain]] = field(default_factory=WeakKeyDictionary)
 
 
-def resolve(step: Step[Filter], sample: Sequence[Page], setting: Setting) -> Resolved:
+def resolve(step: Step[Filter], sample: Sequence[Page], env: Environment) -> Resolved:
     """Decides once what the pages of a series must share. The result keeps no page of the sample alive."""
     method = step.method
     if not method.samples_pages:
         return Resolved(step)
     if len(parts(sample[0], method)) > 1:
         samples = zip(*(parts(page, method) for page in sample), strict=True)
-        steps = _for_each_part(step, sample[0], setting)
-        return Resolved(step, parts=[resolve(*pair, setting) for pair in zip(steps, samples, strict=True)])
-    if isinstance(method.kind(step.values), Choosing):
-        return Resolved(step, chosen=choose(step, sample, setting))
+        steps = _for_each_part(step, sample[0], env)
+        return Resolved(step, parts=[resolve(*pair, env) for pair in zip(steps, samples, strict=True)])
+    if method.kind(step.values) is Kind.CHOOSING:
+        return Resolved(step, chosen=choose(step, sample, env))
     assert method.survey
-    return Resolved(
-        step, method.survey(list(map(setting.tile, sample)), checked_values(step, sample[0], setting))
-    )
+    return Resolved(step, method.survey(list(map(env.tile, sample)), checked_values(step, sample[0], env)))
 
 
-def run_step(resolved: Resolved, page: Page, setting: Setting) -> tuple[Page, Chain]:
+def run_step(resolved: Resolved, page: Page, env: Environment) -> tuple[Page, Chain]:
     """The filtered page, and the steps that made it, with every value known."""
     step, pieces = resolved.step, parts(page, resolved.step.method)
     if page in resolved.tried:
         return resolved.tried[page]
     if pieces[0] is not page:
-        setting = setting._replace(focus=None) if page.mosaic else setting
-        each = resolved.parts or map(Resolved, _for_each_part(step, page, setting))
-        results, chains = zip(*map(run_step, each, pieces, [setting] * len(pieces)), strict=True)
+        env = env._replace(focus=None) if page.mosaic else env
+        each = resolved.parts or map(Resolved, _for_each_part(step, page, env))
+        results, chains = zip(*map(run_step, each, pieces, [env] * len(pieces)), strict=True)
         return reunited(page, results), chains[0] if chains.count(chains[0]) == len(chains) else [step]
-    if not isinstance(step.method.kind(step.values), Choosing):
-        surveyed = resolve(step, [page], setting).surveyed if resolved.surveyed is None else resolved.surveyed
-        result, values = filter_page(page, step, setting, surveyed or {})
+    if step.method.kind(step.values) is not Kind.CHOOSING:
+        surveyed = resolve(step, [page], env).surveyed if resolved.surveyed is None else resolved.surveyed
+        result, values = filter_page(page, step, env, surveyed or {})
         return result, [Step(step.method, values)]
-    chosen = (choose(step, [page], setting) or []) if resolved.chosen is None else resolved.chosen
+    chosen = (choose(step, [page], env) or []) if resolved.chosen is None else resolved.chosen
     done: Chain = []
     for inner in chosen:
         # An earlier step must give the whole page, since the next may look at any of it.
-        page, steps = run_step(inner, page, setting if inner is chosen[-1] else setting._replace(focus=None))
-        done, setting = done + steps, setting.rescaled_to([page])
+        page, steps = run_step(inner, page, env if inner is chosen[-1] else env._replace(focus=None))
+        done, env = done + steps, env.rescaled_to([page])
     return page, done
 
 
-def _for_each_part(step: Step[Filter], page: Page, setting: Setting) -> Chain:
-    checked_values(step, page, setting)
+def _for_each_part(step: Step[Filter], page: Page, env: Environment) -> Chain:
+    checked_values(step, page, env)  # This refuses a list of the wrong length.
     channels = [0] * len(parts(page, step.method)) if page.mosaic else range(page.pixels.shape[2])
     return [Step(step.method, channel_values(step.method, step.values, channel)) for channel in channels]
 
 
-def choose(step: Step[Filter], sample: Sequence[Page], setting: Setting) -> list[Resolved] | None:
+def choose(step: Step[Filter], sample: Sequence[Page], env: Environment) -> list[Resolved] | None:
     """The steps that a filter's plan names for these pages, or None if they are too unlike to share any.
 
     A plan returns a spec. A built-in one may return a list of specs and of steps that it has resolved itself.
     """
-    kind, trials = step.method.kind(step.values), Trials(sample, setting)
-    assert isinstance(kind, Choosing)
-    planned = kind.plan(trials("none"), checked_values(step, sample[0], setting), trials)
+    trials, values = Trials(sample, env), checked_values(step, sample[0], env)
+    if step.method.plan:
+        planned = step.method.plan(trials("none"), values, trials)
+    else:  # Each stage sees what the earlier ones made of the page.
+        planned = []
+        for stage in step.method.stages:
+            spec = stage(trials("+".join(planned) or "none")[0], values, bool(planned))
+            planned += [spec] if spec and spec != "none" else []
     if planned is None:
         return None
     planned = [planned] if isinstance(planned, str) else planned
@@ -93,25 +96,28 @@ def choose(step: Step[Filter], sample: Sequence[Page], setting: Setting) -> list
     return trials.resolved(specs or "none") + [each for each in planned if isinstance(each, Resolved)]
 
 
-def choose_for_line(step: Step[Filter], sample: Sequence[Page], setting: Setting) -> Chain:
+def choose_for_line(step: Step[Filter], sample: Sequence[Page], env: Environment) -> Chain:
     """One chain for pages that must all go through the same steps: that of the part that needs the most."""
     found: list[list[Resolved]] = []
     for part in zip(*(parts(page, step.method) for page in sample), strict=True):
-        together = choose(step, part, setting)
-        found += [choose(step, [page], setting) or [] for page in part] if together is None else [together]
+        together = choose(step, part, env)
+        found += [choose(step, [page], env) or [] for page in part] if together is None else [together]
     return [resolved.step for resolved in max(found, key=len)]
 
 
 class Trials:
     """Runs specs on a sample of pages. Steps that two specs start with are resolved, and done, once."""
 
-    def __init__(self, sample: Sequence[Page], setting: Setting) -> None:
-        self._sample, self._setting = sample, setting._replace(focus=None)
+    def __init__(self, sample: Sequence[Page], env: Environment) -> None:
+        self._sample, self._setting = sample, env._replace(focus=None)
         self._known: dict[tuple[str, ...], Resolved] = {}
+        self._tiles: dict[str, list[Tile]] = {}
 
     def __call__(self, spec: str) -> Sequence[Tile]:
-        pages, setting = self._after(self.resolved(spec))
-        return [setting.tile(page) for page in pages]
+        if spec not in self._tiles:
+            pages, env = self._after(self.resolved(spec))
+            self._tiles[spec] = [env.tile(page) for page in pages]
+        return self._tiles[spec]
 
     def resolved(self, spec: str) -> list[Resolved]:
         steps: list[Resolved] = []
@@ -123,13 +129,13 @@ class Trials:
             steps.append(self._known[key])
         return steps
 
-    def _after(self, steps: list[Resolved]) -> tuple[Sequence[Page], Setting]:
-        pages, setting = self._sample, self._setting
+    def _after(self, steps: list[Resolved]) -> tuple[Sequence[Page], Environment]:
+        pages, env = self._sample, self._setting
         for resolved in steps:
-            results = [run_step(resolved, page, setting) for page in pages]
+            results = [run_step(resolved, page, env) for page in pages]
             resolved.tried.update(
                 (page, done) for page, done in zip(pages, results, strict=True) if done[0] is not page
             )
             pages = [page for page, _ in results]
-            setting = setting.rescaled_to(pages)
-        return pages, setting
+            env = env.rescaled_to(pages)
+        return pages, env

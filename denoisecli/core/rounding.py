@@ -9,12 +9,16 @@ from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.runner import Runner
 
-SIDE, MOST_PAGES = 384, 16
+SIDE, MOST_PAGES = 384, 16  # of the piece that is filtered again
+PERIOD = 6  # A piece starts at a multiple of this, which keeps the phase of any mosaic.
 
 
-def _middle(page: Page) -> Page:
-    top, left = (max(side - SIDE, 0) // 12 * 6 for side in (page.height, page.width))
-    return page.rearranged(lambda array: array[top : top + SIDE, left : left + SIDE])
+def _middle(pages: Pages, index: int) -> Page:
+    height, width = pages.outlines[index][:2]
+    top, left = (max(side - SIDE, 0) // 2 // PERIOD * PERIOD for side in (height, width))
+    return pages.rows(index, top, min(top + SIDE, height)).rearranged(
+        lambda rows: rows[:, left : left + SIDE]
+    )
 
 
 def _mean(page: Page) -> float:
@@ -30,20 +34,15 @@ def light_lost_to_rounding(
 
     Filters round as they go, so where rounding could matter, a piece is filtered again with its fractions.
     """
-    if (
-        before.is_float or not 0 < NOTABLE * (mean := _mean(before)) < 0.5
-    ):  # Rounding moves a mean by under 0.5.
+    # Rounding moves a mean by under 0.5.
+    if before.is_float or not 0 < NOTABLE * (mean := _mean(before)) < 0.5:
         return ""
     if after and len(pages) == 1 and not rounding_warning(mean, _mean(after)):
         return ""
     uses_others = any(step.method.stack or step.values.get("along") for step in chain)
     chosen = pages.select(range(min(len(pages), MOST_PAGES) if uses_others else 1))
     with suppress(DenoiseError):  # A piece may be too small, or too few frames, for the filter.
-        tops = [max(outline.height - SIDE, 0) // 12 * 6 for outline in chosen.outlines]
-        pieces = [
-            unrounded(_middle(chosen.rows(n, top, min(top + SIDE, chosen.outlines[n].height))))
-            for n, top in enumerate(tops)
-        ]
+        pieces = [unrounded(_middle(chosen, index)) for index in range(len(chosen))]
         quiet = runner._replace(warn=lambda _: None, tiler=runner.tiler._replace(progress=None))
         results = quiet.run(Pages.of(pieces, [outline.place for outline in chosen.outlines]), chain)[0]
         return rounding_warning(

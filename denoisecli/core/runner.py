@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from denoisecli.core import axes, frames
-from denoisecli.core.applying import Chain, Setting
-from denoisecli.core.bands import filtered_bands, is_open
+from denoisecli.core.applying import Chain, Environment
+from denoisecli.core.bands import filtered_bands, needs_estimate
 from denoisecli.core.errors import warn_user
 from denoisecli.core.image import Array, Page
-from denoisecli.core.kinds import AcrossFrames, Choosing
+from denoisecli.core.kinds import Kind
 from denoisecli.core.methods import Filter
 from denoisecli.core.pages import SMALL, Pages
 from denoisecli.core.records import Filtering, Record
@@ -20,11 +20,13 @@ from denoisecli.core.resolving import Resolved, choose_for_line, resolve, run_st
 from denoisecli.core.sampling import sample_of
 from denoisecli.core.scales import Scales
 from denoisecli.core.spec import Step
-from denoisecli.core.spool import put_aside
+from denoisecli.core.spool import spooled
 from denoisecli.core.tiles import Focus, Tiler, widened
 
 
 class Runner(NamedTuple):
+    """`data_range` is the value of white, if the user gave one."""
+
     filters: Registry[Filter]
     tiler: Tiler
     load_file: Callable[[str], Array]
@@ -45,24 +47,22 @@ class Runner(NamedTuple):
             by_bands = method.is_local and not method.stack and any(map(pages.in_bands, range(len(pages))))
             if not by_bands and (number or pages.is_small or len(pages) == 1):
                 # A step may ask for a page more than once, which must not run the earlier steps again.
-                pages = put_aside(
-                    enumerate(pages), pages.outlines, frames.MOST_HELD if method.stack else SMALL
-                )
-            setting = self.setting(pages)
+                pages = spooled(enumerate(pages), pages.outlines, frames.MOST_HELD if method.stack else SMALL)
+            env = self.environment(pages)
             if method.stack:
-                pages = frames.merge_scenes(pages, step, setting, record)
-            elif step.values.get("along") or isinstance(method.kind(step.values), AcrossFrames):
+                pages = frames.merge_scenes(pages, step, env, record)
+            elif step.values.get("along") or method.kind(step.values) is Kind.ACROSS_FRAMES:
                 may_drop = any(each.method.stack for each in later)
                 room = frames.MOST_HELD if may_drop else SMALL
-                pages = put_aside(self._line_by_line(pages, step, record, may_drop), pages.outlines, room)
+                pages = spooled(self._line_by_line(pages, step, record, may_drop), pages.outlines, room)
             else:
-                pages = _page_by_page(
-                    pages, step, setting._replace(focus=_needed(focus, later, pages)), record
-                )
+                pages = _page_by_page(pages, step, env._replace(focus=_needed(focus, later, pages)), record)
         return Filtering(pages, records)
 
-    def setting(self, pages: Pages) -> Setting:
-        return Setting(self.filters, self.tiler, self.load_file, self.warn, Scales(pages, self.data_range))
+    def environment(self, pages: Pages) -> Environment:
+        return Environment(
+            self.filters, self.tiler, self.load_file, self.warn, Scales(pages, self.data_range)
+        )
 
     def _line_by_line(
         self, pages: Pages, step: Step[Filter], record: Record, may_drop: bool
@@ -75,23 +75,21 @@ class Runner(NamedTuple):
         grouped = {index for group in groups for line in group for index in line}
         yield from ((index, pages[index]) for index in range(len(pages)) if index not in grouped)
         quiet, done = self._replace(tiler=self.tiler._replace(progress=None)), 0
-        setting = quiet.setting(pages)
+        env = quiet.environment(pages)
         for group in groups:
-            results = quiet._line(frames.as_channels(pages, group), step, setting, record, may_drop)
+            results = quiet._line(frames.as_channels(pages, group), step, env, record, may_drop)
             for index, page in frames.channels_apart(pages, group, results):
                 if page or not may_drop:
                     yield index, page or pages[index]
                 self.tiler.report(done := done + 1, len(pages), "page")
 
     def _line(
-        self, line: Pages, step: Step[Filter], setting: Setting, record: Record, may_drop: bool
+        self, line: Pages, step: Step[Filter], env: Environment, record: Record, may_drop: bool
     ) -> Iterator[Page | None]:
-        if isinstance(step.method.kind(step.values), Choosing):
-            results: Iterator[Page | None] | Chain = choose_for_line(step, sample_of(line), setting)
+        if step.method.kind(step.values) is Kind.CHOOSING:
+            results: Iterator[Page | None] | Chain = choose_for_line(step, sample_of(line), env)
         else:
-            results = frames.work_across(
-                line, step, setting, "left out" if may_drop else "left as it is", record
-            )
+            results = frames.work_across(line, step, env, "left out" if may_drop else "left as it is", record)
         if isinstance(results, list):  # The filter has named other steps.
             inner = self.start(line if len(line) > 1 else Pages.of([line[0]]), results)
             yield from inner.pages
@@ -100,21 +98,21 @@ class Runner(NamedTuple):
             yield from results
 
 
-def _page_by_page(pages: Pages, step: Step[Filter], setting: Setting, record: Record) -> Pages:
-    bands = filtered_bands(pages, step, setting, record) if step.method.is_local else None
+def _page_by_page(pages: Pages, step: Step[Filter], env: Environment, record: Record) -> Pages:
+    bands = filtered_bands(pages, step, env, record) if step.method.is_local else None
     if len(pages) == 1 and not (bands and pages.in_bands(0)):
         page = pages[0]
-        result = record.note(page, *run_step(Resolved(step), page, setting))
+        result = record.note(page, *run_step(Resolved(step), page, env))
         return Pages(pages.outlines, [result].__getitem__)
     resolved = dict.fromkeys(range(len(pages)), Resolved(step))
     for members in axes.series(pages.outlines) if step.method.samples_pages else ():
         if len(members) > 1:  # The pages of a series share one decision, so that a movie does not flicker.
-            resolved |= dict.fromkeys(members, resolve(step, sample_of(pages.select(members)), setting))
+            resolved |= dict.fromkeys(members, resolve(step, sample_of(pages.select(members)), env))
 
     def filtered(index: int, page: Page, tiler: Tiler) -> Page:
-        return record.note(page, *run_step(resolved[index], page, setting._replace(tiler=tiler)))
+        return record.note(page, *run_step(resolved[index], page, env._replace(tiler=tiler)))
 
-    return pages.worked(filtered, setting.tiler, bands)
+    return pages.map_on_cores(filtered, env.tiler, bands)
 
 
 def _needed(focus: Focus, later: Chain, pages: Pages) -> Focus:
@@ -122,7 +120,7 @@ def _needed(focus: Focus, later: Chain, pages: Pages) -> Focus:
     if focus is None or (later and pages[0].is_float):  # A float's data range is such a measure.
         return None
     for step in later:
-        if not (step.method.margin and step.method.is_local) or step.method.stack or is_open(step):
+        if not step.method.is_local or step.method.stack or needs_estimate(step):
             return None
-        focus = widened(focus, 4 * step.method.margin(step.values), pages.outlines[0][:2])
+        focus = widened(focus, step.method.reach(step.values), pages.outlines[0][:2])
     return focus

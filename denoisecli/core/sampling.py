@@ -17,7 +17,7 @@ def sample_of(series: Pages) -> list[Page]:
     return [series[index] for index in axes.spread(len(series), most)]
 
 
-def digest(pages: Pages, index: int, largest: int) -> Page:
+def page_or_excerpt(pages: Pages, index: int, largest: int) -> Page:
     """The page, or if it is too large to hold, bands from all over it."""
     outline = pages.outlines[index]
     if outline.samples <= largest or not pages.in_bands(index):
@@ -26,6 +26,6 @@ def digest(pages: Pages, index: int, largest: int) -> Page:
     bands = [
         pages.rows(index, top * SAMPLED_ROWS, min((top + 1) * SAMPLED_ROWS, outline.height)) for top in tops
     ]
-    masks = [np.broadcast_to(True if band.valid is None else band.valid, band.pixels.shape) for band in bands]
+    masks = [band.valid_samples for band in bands]
     valid = np.concatenate(masks) if any(band.valid is not None for band in bands) else None
     return Page(np.concatenate([band.pixels for band in bands]), bands[0].model, None, bands[0].peak, valid)

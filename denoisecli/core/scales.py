@@ -29,17 +29,16 @@ class Scales:
 
 
 def scale_of(page: Page, data_range: float | None = None) -> Scale:
+    """Black and white of a page that stands alone."""
     return Scales(Pages.of([page]), data_range).of(page)
 
 
 def float_scale(pages: Iterable[Page]) -> Scale:
     """0 to 1 if the valid samples are about that, and otherwise their least and greatest."""
     low, high, strays, count = np.inf, -np.inf, 0, 0
-    for page in pages:
-        for rows in row_blocks(page.pixels) if page.is_float else ():
-            values = page.pixels[rows]
-            if page.valid is not None:
-                values = values[np.broadcast_to(page.valid[rows], values.shape)]
+    for page in (page for page in pages if page.is_float):
+        for rows in row_blocks(page.pixels):
+            values = page.pixels[rows] if page.valid is None else page.pixels[rows][page.valid_samples[rows]]
             if values.size:
                 low, high = min(low, float(values.min())), max(high, float(values.max()))
                 strays += int(np.count_nonzero((values < UNIT_BULK.low) | (values > UNIT_BULK.high)))

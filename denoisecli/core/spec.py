@@ -40,6 +40,7 @@ def short_spec(name: str, /, **values: object) -> str:
 
 
 def parse_spec(text: str, registry: Registry[M]) -> list[Step[M]]:
+    """Its steps, with defaults filled in. Raises DenoiseError at a wrong name or value."""
     return [_parse_step(part, registry) for part in re.split(r"\+(?=\s*[^\W\d_])", text)]
 
 

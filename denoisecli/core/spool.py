@@ -1,4 +1,4 @@
-"""Pages put aside between two steps: in memory if they are few, and otherwise in a temporary file."""
+"""Holds pages between two steps: in memory if they are few, and otherwise in a temporary file."""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -59,7 +59,7 @@ class _Spool:
         return replace(page, pixels=pixels, alpha=alpha, valid=valid)
 
 
-def put_aside(pages: Iterable[tuple[int, Page]], outlines: Sequence[Outline], room: int = SMALL) -> Pages:
+def spooled(pages: Iterable[tuple[int, Page]], outlines: Sequence[Outline], room: int = SMALL) -> Pages:
     """The pages may come in any order, each with its index. Those that do not come are left out."""
     if len(outlines) == 1 or sum(outline.samples for outline in outlines) <= room:
         held = dict(pages)

@@ -8,7 +8,7 @@ import numpy as np
 
 from denoisecli.core.cores import Cores
 from denoisecli.core.errors import warn_user
-from denoisecli.core.image import Array, Pattern, Scale, store
+from denoisecli.core.image import Array, Page, Scale, store
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,6 +21,7 @@ STRIP_SAMPLES = 1 << 17
 
 
 def cut(height: int, width: int, rows: int, columns: int) -> list[Region]:
+    """Regions of at most `rows` by `columns` pixels that cover a picture, row by row."""
     return [
         (slice(top, min(top + rows, height)), slice(left, min(left + columns, width)))
         for top in range(0, height, rows)
@@ -131,19 +132,19 @@ class Tile(NamedTuple):
     mosaic: bool = False  # declared to be a sensor's 2×2 pattern
     focus: Focus = None  # a filter of the whole image may leave everything else as it is
     warn: Callable[[str], None] = warn_user  # tells the user something about this file
-    pattern: Pattern | None = None  # of a mosaic whose pattern is larger than 2×2
-    is_labels: bool = False  # declared to be a map of regions
-    counts: bool = False  # the values stand for integers, even if they are floats
+    page: Page | None = None  # that a whole image comes from, with all that its file declares
 
     @property
     def interior(self) -> Array:
         return trim(self.data, self.margin)
 
     def valid_in(self, channel: int) -> Array | None:
+        """Height × width, or None if all samples are valid."""
         return None if self.valid is None else self.valid[..., channel % self.valid.shape[2]]
 
 
 def trim(array: Array, margin: int) -> Array:
+    """A view without so many pixels on every side."""
     return array[margin : array.shape[0] - margin, margin : array.shape[1] - margin]
 
 

@@ -29,13 +29,13 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(sample: Sequence[Tile], repaired: Callable[[Diagnosis], Sequence[Tile]]) -> Diagnosis | None:
-    """Of a few pages of one channel, or of one. None if they are too unlike to share a diagnosis.
+    """Finds the noise of a page, or of a few of one series. None if they are too unlike to share that.
 
     Grain can be measured only once impulses and stripes are gone, so `repaired` gives the pages without them.
     """
     from denoisecli.diagnosis.grain import NoiseEstimate  # Other filters need not wait for the model to load.
 
-    if sample[0].is_labels:
+    if sample[0].page and sample[0].page.is_labels:
         return Diagnosis()
     layouts = {(image.mosaic or is_mosaic(image), is_two_level(image)) for image in sample}
     if len(layouts) > 1:
@@ -52,11 +52,9 @@ def diagnose(sample: Sequence[Tile], repaired: Callable[[Diagnosis], Sequence[Ti
         return diagnosis
     diagnosis = diagnosis._replace(stripes=None if mosaic else _stripes(sample))
     sample = repaired(diagnosis)
-    return (
-        diagnosis
-        if all(map(has_only_lone_changes, sample))
-        else diagnosis._replace(grain=NoiseEstimate.of(sample, mosaic))
-    )
+    if all(map(has_only_lone_changes, sample)):
+        return diagnosis
+    return diagnosis._replace(grain=NoiseEstimate.of(sample, mosaic))
 
 
 def _impulses(image: Tile, two_level: bool, mosaic: bool) -> Impulses | None:

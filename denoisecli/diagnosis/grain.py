@@ -6,19 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.core.image import Array
+from denoisecli.core.image import Array, Page
 from denoisecli.core.tiles import Tile
-from denoisecli.diagnosis.layouts import Split
-from denoisecli.diagnosis.views import MosaicView, View, view_of
+from denoisecli.diagnosis.views import ChannelView, MosaicView, View, view_of
 from denoisecli.model import contract
 from denoisecli.model.estimator import NoiseEstimator, estimate_noise
 from denoisecli.model.noise_map import NoiseMap
 
-# With less than this share of its noise to remove, a picture would not visibly change. It is small, so that
-# a photograph on a page of print counts.
+# With less than this share of its noise to remove, a picture would not visibly change. It is low, so that
+# a small noisy photograph on a clean page is still denoised.
 LEAST_EFFECT = 0.02
 # White noise has the same σ in every band. If one has less than this share of another's, it is correlated.
-LEVEL = 0.78
+WHITENESS = 0.78
+
+
+def _identity(tile: Tile) -> Page | Array:
+    """A tile's `data` is a new copy each time if the page has holes to fill."""
+    return tile.page or tile.data
 
 
 class NoiseEstimate(NamedTuple):
@@ -27,7 +31,7 @@ class NoiseEstimate(NamedTuple):
     view: View
     estimators: Sequence[NoiseEstimator]  # one for each of the view's pictures
     maps: Sequence[Sequence[NoiseMap]]  # for each of those, on each page of the sample
-    pages: Sequence["weakref.ref[Array]"]  # to know them again, without keeping them in memory
+    pages: Sequence["weakref.ref[Page | Array]"]  # to know them again, without keeping them in memory
     channels: int
 
     @classmethod
@@ -35,19 +39,19 @@ class NoiseEstimate(NamedTuple):
         """`mosaic` says that the pages are a sensor's pattern, even if their file does not."""
         view = view_of(sample, mosaic or sample[0].mosaic)
         found = list(map(estimate_noise, zip(*map(view.tiles, sample), strict=True)))
-        pages = [weakref.ref(page.data) for page in sample]
+        pages = [weakref.ref(_identity(page)) for page in sample]
         return cls(
             view, [each[0] for each in found], [each[1] for each in found], pages, sample[0].data.shape[2]
         )
 
     def for_page(self, page: Tile) -> "NoiseEstimate":
         """This estimate, unless the page uses other channels than its series does."""
-        is_unlike = isinstance(self.view, Split) and Split.of(page) != self.view
+        is_unlike = isinstance(self.view, ChannelView) and ChannelView.of(page) != self.view
         return NoiseEstimate.of([page], False) if is_unlike else self
 
     def noise_maps(self, page: Tile) -> Iterator[tuple[Tile, NoiseMap]]:
         """Each grey or RGB picture of a page, with its noise. A page of the sample is not measured again."""
-        known = [index for index, data in enumerate(self.pages) if data() is page.data]
+        known = [index for index, data in enumerate(self.pages) if data() is _identity(page)]
         for picture, estimator, maps in zip(self.view.tiles(page), self.estimators, self.maps, strict=True):
             yield picture, maps[known[0]] if known else estimator.noise_map(picture)
 
@@ -66,11 +70,9 @@ class NoiseEstimate(NamedTuple):
         """For each channel, over the whole page and in its units. Grain that does not show counts as none."""
         sigmas = np.zeros(self.channels)
         for number, noise in enumerate(self._noisiest):
-            if noise and isinstance(self.view, MosaicView):
-                sigmas[0] = self.view.sigma_of_page(noise.channel_sigmas)
-            elif noise and isinstance(self.view, Split):
-                sigmas[list(self.view.pictures[number])] = noise.channel_sigmas
-        for channel, original in self.view.copies if isinstance(self.view, Split) else ():
+            if noise:
+                sigmas[list(self.view.pictures[number])] = self.view.sigmas_of_page(noise.channel_sigmas)
+        for channel, original in self.view.copies:
             sigmas[channel] = sigmas[original]
         return list(map(float, sigmas))
 
@@ -79,10 +81,14 @@ class NoiseEstimate(NamedTuple):
         """As `estimate` prints it, for grain that is visible."""
         noise = max(filter(None, self._noisiest), key=lambda noise: noise.effect.mean())
         if isinstance(self.view, MosaicView):
-            # The interpolation correlates any noise, and the root hides its growth.
-            return "brightness-dependent" if noise.is_linear or self.view.usual_slope > 1 / LEVEL else "white"
+            # Interpolation correlates any noise, and the square root hides how it grows with brightness.
+            return (
+                "brightness-dependent"
+                if noise.is_linear or self.view.usual_slope > 1 / WHITENESS
+                else "white"
+            )
         brightness = np.exp(noise.overall_spectrum[contract.DIAGONAL : contract.COARSE])
-        if brightness.min() > LEVEL * brightness.max():
+        if brightness.min() > WHITENESS * brightness.max():
             return "brightness-dependent" if noise.is_linear else "white"
         if noise.is_linear:
             return "correlated+brightness-dependent"

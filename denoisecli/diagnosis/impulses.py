@@ -32,11 +32,12 @@ SIGNIFICANT, HIGHLY_SIGNIFICANT = 3, 4
 FAR_FROM_EXTREME = 0.15
 # A next level further off than this is the other colour of a drawing, and not one photon more.
 OTHER_INK = 0.6
-# Grain that reaches an extreme more often gets this near it, as a share of the way from the neighbours.
+# Clipped grain comes near an extreme more often than it hits it. Near is within this share of the way from
+# the neighbours, and impulses need so many hits for each near miss.
 NEAR_MISS, HITS_TO_NEAR_MISSES = 0.6, 3
 # Pixels that form things touch each other this many times oftener than chance has them.
 CLUSTERED = 1.3
-# Bands of the error in predicting a pixel: the picture's own, two that grain seldom reaches, and both.
+# Ranges of the error in predicting a pixel, as shares of the data range. Grain seldom reaches the last three.
 EXACT, LARGE, HUGE, OUTLYING = (0, 0.05), (0.25, 0.4), (0.4, 1), (0.3, 1)
 # Random values fill those bands evenly. A tail of grain falls faster, and a pure noise has no peak.
 STEEPEST_FLOOR, LEAST_PEAK = 1.8, 4
@@ -48,15 +49,17 @@ SHORT_SHARE, SHORT_DEVIATIONS = 0.6, 2.5
 
 
 class Impulses(NamedTuple):
+    """Heights and distances are in the image's units."""
+
     kind: str  # fixed, random, hot, photosites or specks
-    amount: float
+    amount: float  # the share of the samples that are hit
     salt: float = 0.5
     height: float | None = None  # of hot pixels, at least
     size: int | None = None  # of specks, at most
     within: float | None = None  # how far grain has moved fixed ones from the extremes, at most
 
 
-class Sample(NamedTuple):
+class Neighbourhoods(NamedTuple):
     """Pixels spread over the image with their surroundings, as shares of the nominal range."""
 
     centre: Array
@@ -64,7 +67,7 @@ class Sample(NamedTuple):
     outer: Callable[[], Array]  # The rest of the 7×7 window, which most pictures never need.
 
 
-def _sample(image: Tile, black: float, span: float) -> Sample:
+def _sample(image: Tile, black: float, span: float) -> Neighbourhoods:
     data = image.data
     step = int((data.size / MOST_SAMPLES) ** 0.5) + 1
     rows, columns = (np.arange(0, length, step) for length in data.shape[:2])
@@ -79,11 +82,11 @@ def _sample(image: Tile, black: float, span: float) -> Sample:
             layer[:] = (values.ravel() - np.float64(black)) / span
         return window[:, kept] if kept is not None and kept.any() else window
 
-    return Sample(at(offsets[:1])[0], at(offsets[1:9]), cache(lambda: at(offsets[9:])))
+    return Neighbourhoods(at(offsets[:1])[0], at(offsets[1:9]), cache(lambda: at(offsets[9:])))
 
 
 def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) -> Impulses | None:
-    """Of a kind: fixed, random, or auto for either. `spare_stars` overlooks bright points on a dark sky."""
+    """`kind` is fixed, random, or auto for either. `spare_stars` overlooks bright points on a dark sky."""
     black, white = nominal_range(image)
     low, high = float(image.data.min()), float(image.data.max())
     if min(image.data.shape[:2]) < 4 or low == high:
@@ -96,7 +99,9 @@ def find_impulses(image: Tile, kind: str = "auto", spare_stars: bool = False) ->
     return found._replace(within=found.within and found.within * (white - black))
 
 
-def _impulses_in(sample: Sample, ends: list[np.float32], kind: str, spare_stars: bool) -> Impulses | None:
+def _impulses_in(
+    sample: Neighbourhoods, ends: list[np.float32], kind: str, spare_stars: bool
+) -> Impulses | None:
     night = spare_stars and np.median(sample.centre) < NIGHT
     if kind != "random":
         densities = [_fixed_density(sample, end) for end in ends]
@@ -117,7 +122,7 @@ def _impulses_in(sample: Sample, ends: list[np.float32], kind: str, spare_stars:
         centre, ring, outer = (
             snapped_to(part, ends[0], ends[1], within) for part in (*sample[:2], sample.outer())
         )
-        snapped = Sample(centre, ring, lambda: outer)
+        snapped = Neighbourhoods(centre, ring, lambda: outer)
         pepper, salt = (_fixed_density(snapped, end) for end in ends)
         if pepper + salt > amount:
             share = salt / (pepper + salt)
@@ -126,13 +131,13 @@ def _impulses_in(sample: Sample, ends: list[np.float32], kind: str, spare_stars:
 
 
 def snapped_to(values: Array, low: float | np.float32, high: float | np.float32, within: float) -> Array:
-    """With all that is this near an extreme at that extreme."""
+    """Moves the values that are `within` of `low` or of `high` onto it."""
     return np.where(values <= low + within, low, np.where(values >= high - within, high, values)).astype(
         values.dtype
     )
 
 
-def _scatter_at(ends: list[np.float32], sample: Sample) -> float:
+def _scatter_at(ends: list[np.float32], sample: Neighbourhoods) -> float:
     """How far from the extremes the outliers lie, if they gather there: salt and pepper with grain on top."""
     distances, gaps = [], []
     for end in ends:
@@ -148,14 +153,14 @@ def _scatter_at(ends: list[np.float32], sample: Sample) -> float:
     return three_sigma if three_sigma < np.median(np.concatenate(gaps)) / 2 else 0.0
 
 
-def _is_dithered(sample: Sample) -> bool:
+def _is_dithered(sample: Neighbourhoods) -> bool:
     """In a dither, a pixel differs more from its neighbours than from those further off. Not in noise."""
     beside, further = sample.neighbours[[1, 3, 4, 6]], sample.outer()
     near, far = (np.square(ring - sample.centre).mean(axis=0) for ring in (beside, further))
     return bool(np.mean(near - far) > HIGHLY_SIGNIFICANT * np.std(near - far) / len(near) ** 0.5)
 
 
-def _fixed_density(sample: Sample, extreme: np.float32) -> float:
+def _fixed_density(sample: Neighbourhoods, extreme: np.float32) -> float:
     """The share of pixels at exactly this value, where their neighbours are all far from it."""
     overall, around = float(np.mean(sample.centre == extreme)), sample.neighbours[:, sample.centre == extreme]
     if (
@@ -165,7 +170,7 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
         return 0.0
     distance, gaps = np.abs(sample.centre - extreme), np.abs(sample.neighbours - extreme)
     if overall > MOSTLY:
-        return overall if _survivors_form_a_picture(sample, distance, gaps) else 0.0
+        return overall if _unhit_pixels_form_a_picture(sample, distance, gaps) else 0.0
     # Photon counts can be so few that the next level up is already far. Two levels are a drawing.
     next_level = float(distance[distance > 0].min(initial=1))
     next_level = next_level if next_level < OTHER_INK else 0.0
@@ -196,20 +201,20 @@ def _fixed_density(sample: Sample, extreme: np.float32) -> float:
     return 0.0
 
 
-def _survivors_form_a_picture(sample: Sample, distance: Array, gaps: Array) -> bool:
+def _unhit_pixels_form_a_picture(sample: Neighbourhoods, distance: Array, gaps: Array) -> bool:
     """Is a mostly black image a picture under dense pepper, or things on a black ground?
 
-    Survivors of impulses resemble their neighbours, and are no likelier to have one than any other pixel.
+    Pixels that impulses missed resemble each other, and touch each other no oftener than chance has it.
     """
-    alive, beside = distance > 0, gaps[4] > 0
-    both = alive & beside
-    if np.count_nonzero(both) < FEWEST_HITS or np.mean(both) > CLUSTERED * np.mean(alive) * np.mean(beside):
+    unhit, beside = distance > 0, gaps[4] > 0
+    both = unhit & beside
+    if np.count_nonzero(both) < FEWEST_HITS or np.mean(both) > CLUSTERED * np.mean(unhit) * np.mean(beside):
         return False
     a, b = sample.centre[both], sample.neighbours[4][both]
     return bool(np.mean(np.square(a - b)) < np.var(a))
 
 
-def _random_density(sample: Sample) -> float:
+def _random_density(sample: Neighbourhoods) -> float:
     """Random values show as a level floor under the narrow peak of the prediction errors."""
     centre, expected = sample.centre, np.mean(select(list(sample.neighbours), (3, 4)), axis=0)
     error = np.abs(centre - expected)

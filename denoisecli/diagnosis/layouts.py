@@ -1,10 +1,8 @@
-"""Pages that are no ordinary picture, and the ordinary pictures that a page consists of."""
-
-from typing import NamedTuple
+"""Recognises pages that are no ordinary picture."""
 
 import numpy as np
 
-from denoisecli.core.image import Array, row_blocks, same_values
+from denoisecli.core.image import Array, row_blocks
 from denoisecli.core.tiles import Tile
 from denoisecli.numerics.lines import sampled_lines
 
@@ -16,6 +14,7 @@ LONE = 0.05
 
 
 def is_two_level(image: Tile) -> bool:
+    """Does the page hold exactly two values, as a fax or a halftone does?"""
     data = image.data
     if len(np.unique(data[:: len(data) // 8 + 1, :: data.shape[1] // 64 + 1])) > 2:
         return False
@@ -61,34 +60,3 @@ def is_mosaic(image: Tile) -> bool:
     pattern, beside = (np.median(np.square(np.abs(at_the_pattern(offset))).sum(axis=0)) for offset in (0, 2))
     greens_apart = min(np.median(np.square(across - down)), np.median(np.square(across + down)))
     return bool(pattern > PATTERN_STANDS_OUT * beside and greens_apart < pattern / 2)
-
-
-class Split(NamedTuple):
-    """Which channels of a page make up each grey or RGB picture. Empty channels and copies make up none."""
-
-    pictures: tuple[tuple[int, ...], ...]
-    copies: tuple[tuple[int, int], ...]  # a channel, and the one that it repeats
-
-    @classmethod
-    def of(cls, image: Tile) -> "Split":
-        planes, distinct, copies = np.moveaxis(image.data, 2, 0), list[int](), []
-        for channel, plane in enumerate(planes):
-            twin = next((other for other in distinct if same_values(plane, planes[other])), None)
-            if twin is not None:
-                copies.append((channel, twin))
-            elif any((plane[rows] != plane[0, 0]).any() for rows in row_blocks(plane)):
-                distinct.append(channel)
-        return cls(
-            (tuple(distinct),) if len(distinct) == 3 else tuple((channel,) for channel in distinct),
-            tuple(copies),
-        )
-
-    def tiles(self, image: Tile) -> list[Tile]:
-        def picture(channels: tuple[int, ...]) -> Tile:
-            span = slice(channels[0], channels[-1] + 1)
-            valid = (
-                image.valid if image.valid is None or image.valid.shape[2] == 1 else image.valid[..., span]
-            )
-            return image._replace(data=image.data[..., span], valid=valid)
-
-        return [picture(channels) for channels in self.pictures]

@@ -14,7 +14,7 @@ from denoisecli.numerics.stabilise import BELL, SPREAD
 STEEPER = 2.0
 # Clipping is taken to have hidden at most this factor of σ. Near the ends, nothing says how much.
 MOST_HIDDEN = 1.75
-# A root's variance doubles over at least so many σ, or it would bend within the noise and skew it.
+# The fitted variance may not double within so many σ of brightness, or the transform would skew the noise.
 GENTLEST_BEND = 3.0
 
 

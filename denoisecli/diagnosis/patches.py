@@ -13,7 +13,7 @@ MOST_PATCHES = 20_000
 # Noise is measured in the fine band of patches that the coarse band shows to be flat. The two are
 # independent for noise, so choosing by one does not bias the other.
 COARSE, FINE = (RADIUS > 0) & (RADIUS < 5), RADIUS >= 5
-FEWEST = 60
+FEWEST, LEAST_SHARE = 60, 0.03  # of the patches, from which σ is measured
 # Shares of a patch's pixels that equal their neighbour. Above the first it is drawn, padded or blown out, and
 # shows no noise. If the typical patch with any detail is above the second, so is the whole picture.
 FLAT_PATCH, DRAWN = 0.85, 0.42
@@ -25,7 +25,8 @@ def nominal_range(image: Tile) -> tuple[float, float]:
     """Black and white as the picture uses them: 12 bits stored in 16 end at 4095."""
     low, high = image.scale
     brightest = float(image.data.max())
-    if (image.data.dtype.kind != "f" or image.counts) and brightest < high:
+    stored_type = image.page.stored_type if image.page else image.data.dtype
+    if stored_type.kind != "f" and brightest < high:
         darkest = float(image.data.min())
         reach = max(brightest, -darkest)
         bits = next((bits for bits in range(8, 64, 2) if reach < 2**bits), 64)
@@ -51,14 +52,8 @@ class Patches(NamedTuple):
         span = white - black
         extremes = (float(data.min()) - black) / span, (float(data.max()) - black) / span
         if min(data.shape[:2]) < 8:
-            return cls(
-                np.zeros((data.shape[2], 0, 64)),
-                np.zeros((data.shape[2], 0)),
-                black,
-                span,
-                *extremes,
-                True,
-            )
+            none = np.zeros((data.shape[2], 0, 64))
+            return cls(none, none[..., 0], black, span, *extremes, True)
         # An odd step meets JPEG's blocks in every phase.
         step = int((data.shape[0] * data.shape[1] / MOST_PATCHES) ** 0.5) + 1 | 1
         windows = sliding_window_view(data, (8, 8), axis=(0, 1))[::step, ::step]
@@ -73,14 +68,7 @@ class Patches(NamedTuple):
         is_drawing = not pixels.size or bool(np.median(same[same < 1]) > DRAWN)
         is_drawing |= bool(np.isin(pixels[..., ::7], extremes).all())  # two values: a dither or a fax
         coefficients = pixels @ np.kron(DCT, DCT).T
-        return cls(
-            coefficients,
-            coefficients[..., 0] / 8,
-            black,
-            span,
-            *extremes,
-            is_drawing,
-        )
+        return cls(coefficients, coefficients[..., 0] / 8, black, span, *extremes, is_drawing)
 
     @property
     def size(self) -> int:
@@ -92,11 +80,11 @@ class Patches(NamedTuple):
         return np.asarray(np.tensordot(opponent_basis(np.ones(len(coefficients))), coefficients, 1) ** 2)
 
 
-def flattest(energy: Array, share: float = 0.03) -> Array:
-    """Indices of the patches whose coarse band could be white noise alone, and at least of this share."""
+def flattest(energy: Array) -> Array:
+    """Indices of the patches whose coarse band could be white noise alone."""
     coarse, fine = energy[:, COARSE].mean(axis=1), energy[:, FINE].mean(axis=1)
     order = np.argsort(coarse, kind="stable")
-    fewest = min(max(int(share * len(order)), FEWEST), len(order))
+    fewest = min(max(int(LEAST_SHARE * len(order)), FEWEST), len(order))
     count = len(order)
     for _ in range(6):
         count = max(int(np.searchsorted(coarse[order], LIKE_NOISE * np.median(fine[order[:count]]))), fewest)

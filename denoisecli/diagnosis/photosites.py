@@ -44,7 +44,7 @@ def hot_photosites(mosaic: Tile, view: MosaicView) -> tuple[Array, Array, Array]
     found = mosaic.tiler.cores.map(
         lambda strip: list(_candidates(data, view, strip[0])), cut(height - 2 * MARGIN, width, ROWS, width)
     )
-    rows, columns, values = list[Array](), list[Array](), list[Array]()
+    hot: list[tuple[Array, ...]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for y, x, sigma in (each for strip in found for each in strip):
 
         def rise(down: int, across: int, y: Array = y, x: Array = x) -> tuple[Array, Array]:
@@ -58,12 +58,9 @@ def hot_photosites(mosaic: Tile, view: MosaicView) -> tuple[Array, Array, Array]
             np.mean([rise(*offset)[0] for offset in TOUCHING], axis=0) < SHARPER_THAN_OPTICS * excess + noise
         )
         is_hot &= True if mosaic.valid is None else mosaic.valid[y, x, 0]
-        rows, columns, values = [*rows, y[is_hot]], [*columns, x[is_hot]], [*values, usual[is_hot]]
-    return (
-        np.concatenate([*rows, []]).astype(int),
-        np.concatenate([*columns, []]).astype(int),
-        np.concatenate([*values, []]),
-    )
+        hot.append((y[is_hot], x[is_hot], usual[is_hot]))
+    rows, columns, values = map(np.concatenate, zip(*hot, strict=True))
+    return rows, columns, values
 
 
 def _candidates(data: Array, view: MosaicView, strip: slice) -> Iterator[tuple[Array, Array, float]]:
@@ -84,7 +81,7 @@ def _candidates(data: Array, view: MosaicView, strip: slice) -> Iterator[tuple[A
         steps = np.abs(centre[::3, ::3] - ring[0][::3, ::3])
         if not steps.any():
             continue
-        sigma = 1.05 * float(np.median(steps[steps > 0]))
+        sigma = 1.05 * float(np.median(steps[steps > 0]))  # A difference has a median size of 0.95 σ.
         y, x = np.nonzero(centre - brightest > HEIGHT * sigma)
         # Among neighbours that differ that much themselves, it is a detail of the picture.
         is_lone = (centre[y, x] - brightest[y, x]) > 2 * (

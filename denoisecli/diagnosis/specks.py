@@ -17,7 +17,7 @@ SHARPER_THAN_OPTICS = 0.1
 BEYOND_NOISE, FEATURE = 15, 5
 # A photomultiplier's noise has lone peaks too, but twice as high they are over this many times rarer.
 TAIL = 4
-# Where the tail sets in, they need only be this many times rarer, if the rest of it is that steep.
+# A ratio of SHOULDER is enough if the next doubling of the height has a ratio of TAIL.
 SHOULDER = 2
 LARGEST_SPECK = 16  # pixels. Anything larger may be writing
 # Dirt falls at random. A screen's dots keep their distance: their nearest is further than this times chance.
@@ -37,7 +37,7 @@ def _excess(data: Array) -> tuple[Array, Array]:
 
 
 def hot_marks(data: Array, height: float) -> Array:
-    """Samples that stand this far above, or below, level surroundings."""
+    """Marks the samples that stand this far above or below level surroundings. It drops a margin of 1."""
     return _stands_out(*_excess(data), height)
 
 
@@ -46,7 +46,7 @@ def _stands_out(excess: Array, unevenness: Array, height: float) -> Array:
 
 
 def _is_a_tail(lesser: int, count: int, greater: int) -> bool:
-    """Do the peaks over half, once and twice a height run on from the noise, and then die away?"""
+    """Given the counts of peaks over half, once and twice a height: do they fall off as noise does?"""
     lesser -= FEWEST_HITS // 2  # chance
     return lesser > TAIL * count or (lesser > SHOULDER * count and count > TAIL * greater)
 
@@ -65,8 +65,8 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
     extent = float(data.max()) - float(data.min())
     if extent < 2 * (high - low):
         return None
-    grain = float(typical_steps(sampled_lines(image)).max()) if high > low else 0.0
-    height = significant(max(high - low, BEYOND_NOISE * grain), 3)
+    typical_step = float(typical_steps(sampled_lines(image)).max()) if high > low else 0.0
+    height = significant(max(high - low, BEYOND_NOISE * typical_step), 3)
     count, lesser, greater, brightest = 0, 0, 0, -np.inf
     for rows in row_blocks(data) if 0 < height < extent else ():
         block = padded(data, (slice(rows.start, min(rows.stop, len(data))), slice(0, data.shape[1])), 1)
@@ -81,7 +81,7 @@ def find_hot_pixels(image: Tile) -> Impulses | None:
     if _is_a_tail(lesser, count, greater):
         return None
     # Where there is nothing else to see, the points are the picture.
-    if not count or brightest - middle < FEATURE * grain:
+    if not count or brightest - middle < FEATURE * typical_step:
         return None
     return Impulses("hot", count / data.size, height=height)
 

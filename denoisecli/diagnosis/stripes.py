@@ -2,8 +2,8 @@
 
 A stripe makes the step from one row to the next the same all along it. Those steps are measured
 robustly, in several bands side by side, and summed to a profile. The bands share the stripes, and
-differ in their scene. What repeats exactly is kept, and of the rest, what a Wiener filter finds as white as
-stripes are. A few steps far larger than the rest are a horizon or a table's rules, and are left out.
+differ in their scene. The stripes are the part of the profile that repeats exactly, and the part with a flat
+spectrum, which a Wiener filter finds. Steps far larger than the rest are a horizon or rules, and stay.
 """
 
 from typing import NamedTuple
@@ -50,14 +50,12 @@ def _fitted_steps(steps: Array, levels: Array, weights: Array) -> tuple[Array, A
     if not (scale := 2.4 * _spread(steps - offset)):  # Most pixels agree exactly, as in a drawing.
         return offset[..., 0], np.zeros(offset.shape[:2])
     # Where a row has little contrast, nothing speaks for a gain.
-    doubt = 0.1 * steps.shape[2] * float(np.mean(weights) * np.mean(levels**2)) + 1e-30
+    doubt = 0.01 * steps.shape[2] * float(np.mean(weights) * np.mean(levels**2)) + 1e-30
     for _ in range(4):
         robust = weights * np.exp(-np.square((steps - offset - gain * levels) / (1.3 * scale))) + 1e-12
         mean_level, mean_step = (np.average(each, 2, robust, keepdims=True) for each in (levels, steps))
         centred = robust * (levels - mean_level)
-        gain = (centred * steps).sum(2, keepdims=True) / (
-            (centred * levels).sum(2, keepdims=True) + 0.1 * doubt
-        )
+        gain = (centred * steps).sum(2, keepdims=True) / ((centred * levels).sum(2, keepdims=True) + doubt)
         offset = mean_step - gain * mean_level
     return offset[..., 0], gain[..., 0]
 
@@ -102,7 +100,7 @@ def _stripes_in(steps: Array) -> Array:
 
 
 def measure_stripes(plane: Array, valid: Array | None) -> Stripes | None:
-    """Of the rows of a plane. None if it is too small to tell."""
+    """Returns a value for each row of a plane, in the plane's units. None if it is too small to tell."""
     from scipy import ndimage
 
     if len(plane) < FEWEST_ROWS or plane.shape[1] < 2 * SHORTEST_BAND:

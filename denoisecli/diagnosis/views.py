@@ -1,13 +1,15 @@
-"""A page as the grey or RGB pictures that the networks know, and their noise as the page's."""
+"""Converts a page to the grey or RGB pictures that the networks know, and converts their noise back.
+
+Both kinds of view have `pictures`, the page's channels for each picture, and `copies` and `tiles`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from denoisecli.core.image import Array
+from denoisecli.core.image import Array, row_blocks, same_values
 from denoisecli.core.tiles import Region, Tile
-from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.levels import shot_noise_root
 from denoisecli.model.contract import CELL
 from denoisecli.numerics import mosaics
@@ -15,6 +17,36 @@ from denoisecli.numerics.resampling import enlarged, shrunk
 from denoisecli.numerics.roots import Root
 
 SMALLEST_MOSAIC = 16
+
+
+class ChannelView(NamedTuple):
+    """Three distinct channels are one RGB picture, and any others a grey one each. Empty ones are none."""
+
+    pictures: tuple[tuple[int, ...], ...]
+    copies: tuple[tuple[int, int], ...]  # a channel, and the one that it repeats
+
+    @classmethod
+    def of(cls, image: Tile) -> "ChannelView":
+        planes, distinct, copies = np.moveaxis(image.data, 2, 0), list[int](), []
+        for channel, plane in enumerate(planes):
+            twin = next((other for other in distinct if same_values(plane, planes[other])), None)
+            if twin is not None:
+                copies.append((channel, twin))
+            elif any((plane[rows] != plane[0, 0]).any() for rows in row_blocks(plane)):
+                distinct.append(channel)
+        pictures = [tuple(distinct)] if len(distinct) == 3 else [(channel,) for channel in distinct]
+        return cls(tuple(pictures), tuple(copies))
+
+    def tiles(self, image: Tile) -> list[Tile]:
+        def picture(span: slice) -> Tile:
+            valid = image.valid
+            valid = valid if valid is None or valid.shape[2] == 1 else valid[..., span]
+            return image._replace(data=image.data[..., span], valid=valid)
+
+        return [picture(slice(channels[0], channels[-1] + 1)) for channels in self.pictures]
+
+    def sigmas_of_page(self, sigmas: Array) -> Array:
+        return sigmas
 
 
 class MosaicView(NamedTuple):
@@ -25,11 +57,14 @@ class MosaicView(NamedTuple):
     gains: Array  # of each channel
     root: Root
     usual_slope: float  # of the page's values over the root's
+    pictures: tuple[tuple[int, ...], ...] = ((0,),)
+    copies: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def of(cls, image: Tile) -> "MosaicView":
-        sites = None if image.pattern else mosaics.sites_of(image.data[..., 0])
-        colours = mosaics.colours_of(sites) if sites else np.array(image.pattern)
+        pattern = image.page and image.page.pattern
+        sites = None if pattern else mosaics.sites_of(image.data[..., 0])
+        colours = mosaics.colours_of(sites) if sites else np.array(pattern)
         top, left = sites[1] if sites else np.argwhere(colours == 1)[0]
         step = 2 if sites else 3 if (colours[top % 3 :: 3, left % 3 :: 3] == 1).all() else len(colours)
         greens = np.s_[top::step, left::step]
@@ -55,10 +90,10 @@ class MosaicView(NamedTuple):
             )
         else:
             picture = mosaics.interpolated_from_any(balanced, self.colours)
-        return [image._replace(data=picture[:height, :width], mosaic=False, pattern=None)]
+        return [image._replace(data=picture[:height, :width], mosaic=False, page=None)]
 
     def noise_of_page(self, noise: Array, given: Array, region: Region) -> Array:
-        """From the picture's noise in a region, where the page has the `given` values."""
+        """Converts the picture's noise in a region, h × w × 3, to that of the page, which holds `given`."""
         colours = np.roll(self.colours, (-region[0].start, -region[1].start), (0, 1))
         found = mosaics.sampled(noise, colours) / self._gains_in(region)
         mapped = self.root.forward(given[..., 0])
@@ -66,16 +101,16 @@ class MosaicView(NamedTuple):
         removed = self.root.height(mapped) - self.root.height(mapped - found)
         return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]
 
-    def sigma_of_page(self, sigmas: Array) -> float:
-        """From those of the picture's channels."""
-        return self.usual_slope * float(np.sqrt(np.mean(np.square(sigmas / self.gains)[self.colours])))
+    def sigmas_of_page(self, sigmas: Array) -> Array:
+        """Converts the σ of the picture's three channels to the page's one, in its own units."""
+        return np.array([self.usual_slope * np.sqrt(np.mean(np.square(sigmas / self.gains)[self.colours]))])
 
 
-View = Split | MosaicView
+View = ChannelView | MosaicView
 
 
 def view_of(sample: Sequence[Tile], mosaic: bool) -> View:
-    """Of the page with the most to see. A blank one may have fewer channels in use."""
+    """Returns the view of the page that uses the most channels. A blank one may use fewer."""
     if mosaic and sample[0].data.shape[2] == 1 and min(sample[0].data.shape[:2]) >= SMALLEST_MOSAIC:
         return MosaicView.of(sample[len(sample) // 2])
-    return max(map(Split.of, sample), key=lambda split: sum(map(len, split.pictures)))
+    return max(map(ChannelView.of, sample), key=lambda view: sum(map(len, view.pictures)))

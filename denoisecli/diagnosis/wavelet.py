@@ -46,4 +46,5 @@ def white_sigma(plane: Array, valid: Array | None = None) -> float:
 
 
 def channel_sigmas(image: Tile) -> list[float]:
+    """The σ of each channel, in the image's units."""
     return [white_sigma(image.data[..., c], image.valid_in(c)) for c in range(image.data.shape[2])]

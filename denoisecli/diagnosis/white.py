@@ -81,6 +81,6 @@ def shared_noise(patches: Patches) -> tuple[float, float] | None:
 
 
 def measured_sigmas(image: Tile, estimated: list[float]) -> list[float]:
-    """For noise that the estimator calls white. Patches are more exact, unless print misleads them."""
+    """Refines each channel's σ of white noise. Patches are more exact, unless print misleads them."""
     pairs = zip(white_sigmas(Patches.of(image)), estimated, strict=True)
     return [sigma if other / AGREEMENT < sigma < other * AGREEMENT else other for sigma, other in pairs]

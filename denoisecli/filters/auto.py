@@ -26,8 +26,8 @@ def _impulse_spec(impulses: Impulses) -> str:
 
 def _repairs(diagnosis: Diagnosis) -> list[str]:
     """The specs of the steps that come before the grain is measured."""
-    impulses = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
-    return impulses + [short_spec("stripes", direction=diagnosis.stripes)] * bool(diagnosis.stripes)
+    specs = [_impulse_spec(diagnosis.impulses)] if diagnosis.impulses else []
+    return [*specs, short_spec("stripes", direction=diagnosis.stripes)] if diagnosis.stripes else specs
 
 
 def diagnosis_of(trial: Trial) -> Diagnosis | None:
@@ -43,9 +43,10 @@ def spec_for(diagnosis: Diagnosis) -> str:
 
 
 def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> list[str | Resolved] | None:
-    if sample[0].is_labels:
+    if sample[0].page and sample[0].page.is_labels:
         sample[0].warn("it is a map of labels, which auto leaves alone")
-    if not values["strength"] or sample[0].is_labels:
+        return []
+    if not values["strength"]:
         return []
     if (diagnosis := diagnosis_of(trial)) is None:
         return None

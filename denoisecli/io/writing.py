@@ -11,7 +11,7 @@ from denoisecli.core.depths import DEPTHS
 from denoisecli.core.errors import DenoiseError, explain
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
-from denoisecli.core.spool import put_aside
+from denoisecli.core.spool import spooled
 from denoisecli.io import gzipped
 from denoisecli.io.atomic import atomic_write, spooled_into
 from denoisecli.io.checking import Watch
@@ -138,7 +138,7 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
         retyped = (dtype and (p.stored_type.name != dtype or p.peak or options.data_range) for p in pages)
         converted = any(retyped) or (options.drop_alpha and any(page.alpha is not None for page in pages))
     elif options.depth and len(pages) > 1:  # the range of floats takes a pass of its own
-        pages = put_aside(enumerate(pages), pages.outlines)
+        pages = spooled(enumerate(pages), pages.outlines)
     if not foreign:
         ledger.native = {}
     return Output(

@@ -29,5 +29,5 @@ LOG_SIGMA, SPECTRUM, CAMERA = 0, slice(1, 15), 15
 SPECTRUM_SIZE = 14
 DIAGONAL, HORIZONTAL, VERTICAL, MIDDLE, COARSE, COARSEST = range(6)
 COLOUR, CHANNELS = slice(6, 10), slice(10, 13)
-LINEAR = 13  # The last value is the probability that this is the noise of linear light, which has no mean.
+LINEAR = 13  # The last value is the probability that the data are linear light: proportional to photons.
 FAINTEST_BAND = 0.04  # No band is given as a smaller share of σ.

@@ -57,7 +57,7 @@ def remove_noise(
         inputs |= {"sigma": local.sigma[None], "spectrum": np.moveaxis(local.spectrum, 2, 0)}
         found = network.run(**inputs)
         if removal.effort == "high":
-            found = (found + _turned_over(network, inputs)) / 2
+            found = (found + _noise_when_rotated(network, inputs)) / 2
         found = found if shape[2] == 3 else found.mean(axis=0, keepdims=True)
         if removal.refine:
             found = removal.refine(inputs["picture"][: shape[2]], found, local)
@@ -74,11 +74,12 @@ def to_remove(found: Array, noise: NoiseMap, grain: float) -> Array:
     """Of the noise that was found, channels × height × width, what is to be taken off."""
     height, width = found.shape[1:]
     if (linear := linearity(noise.spectrum).astype(np.float32)).any():
-        # The noise of linear light has no mean, however skewed it is, so neither may what is taken off.
-        # The mean over a few cells goes back, mostly to the noisiest of them.
+        # The noise of linear light has a mean of zero, however skewed it is. So that the light is kept, the
+        # predicted noise loses its mean over 3×3 cells, in proportion to each cell's σ.
         whole = np.pad(found, [(0, 0), (0, -height % CELL), (0, -width % CELL)], "symmetric")
         means = [
-            linear * noise.sigma * _spread(shrunk(plane, CELL) / _spread(noise.sigma)) for plane in whole
+            linear * noise.sigma * _sum_of_3_by_3(shrunk(plane, CELL) / _sum_of_3_by_3(noise.sigma))
+            for plane in whole
         ]
         found = found - np.array([enlarged(mean, CELL)[:height, :width] for mean in means])
     if grain:
@@ -90,11 +91,11 @@ def to_remove(found: Array, noise: NoiseMap, grain: float) -> Array:
     return found if noise.effect[0, 0] == 1 else found * noise.effect[0, 0]
 
 
-def _spread(cells: Array) -> Array:
+def _sum_of_3_by_3(cells: Array) -> Array:
     return fold(fold(np.pad(cells, 1, "edge"), 2, np.add), 2, np.add)
 
 
-def _turned_over(network: Network, inputs: dict[str, Array]) -> Array:
+def _noise_when_rotated(network: Network, inputs: dict[str, Array]) -> Array:
     """The noise that the network finds in the picture upside down, where it makes other errors."""
     return network.run(**{name: planes[:, ::-1, ::-1] for name, planes in inputs.items()})[:, ::-1, ::-1]
 

@@ -22,7 +22,6 @@ from denoisecli.model.patch_grid import PatchGrid
 from denoisecli.model.runtime import load_network
 from denoisecli.numerics.lines import typical_steps
 from denoisecli.numerics.resampling import shrunk
-from denoisecli.numerics.smoothstep import smoothstep
 
 MOST_CELLS = 6000  # that are encoded in one picture
 CONTEXT_CELLS = 512
@@ -30,8 +29,6 @@ TILE, MARGIN = 512, 32  # The encoder looks no further than this margin.
 CELLS_AT_ONCE = 1024
 # A page whose typical step differs from that of its series by more than this factor is estimated alone.
 UNLIKE = 1.6
-# Weights of format 1 say how probable noise is. Their σ fades in between these two probabilities.
-FORMAT_1_CLEAN, FORMAT_1_NOISY = 0.1, 0.4
 
 
 class _Encoded(NamedTuple):
@@ -52,7 +49,7 @@ class NoiseEstimator(NamedTuple):
         return not ((ratios > UNLIKE) | ((ratios > 0) & (ratios < 1 / UNLIKE))).any()
 
     def noise_map(self, picture: Tile) -> NoiseMap:
-        """Of any grey or RGB picture. One that is unlike the context gets a normalisation of its own."""
+        """Estimates any grey or RGB picture. One that is unlike the context is estimated on its own."""
         if self.suits(picture):
             return self._attend(picture, _encode(picture, self.normalisation))
         return estimate_noise([picture])[1][0]
@@ -63,12 +60,6 @@ class NoiseEstimator(NamedTuple):
         outputs = np.concatenate(
             picture.tiler.cores.map(lambda part: network.run(cells=part, context=self.context), parts)
         )
-        if network.is_format_1:
-            presence, outputs = 0.5 + 0.5 * np.tanh(outputs[:, 0] / 2), outputs[:, 1:]
-            sigma = np.exp(np.minimum(outputs[:, 0], 14)) * smoothstep(
-                presence, FORMAT_1_CLEAN, FORMAT_1_NOISY
-            )
-            outputs[:, contract.LOG_SIGMA] = np.log(sigma + contract.SIGMA_FLOOR)
         outputs = outputs.reshape(*encoded.valid.shape, -1)
         if encoded.grid:
             outputs = encoded.grid.interpolated(outputs, encoded.valid, picture, self.normalisation)
@@ -79,6 +70,7 @@ def estimate_noise(sample: Sequence[Tile]) -> tuple[NoiseEstimator, list[NoiseMa
     """An estimator for these grey or RGB pictures and others like them, and the noise map of each."""
     normalisation = Normalisation.of(sample)
     encoded = list(map(_encode, sample, repeat(normalisation)))
+    # Cells that are largely holes would mislead as context.
     most_valid = max(each.valid.max() for each in encoded)
     cells = np.concatenate([each.vectors[each.valid >= 0.7 * most_valid] for each in encoded])
     # Steps of the golden ratio spread the context evenly, and fall in with no pattern of rows and columns.

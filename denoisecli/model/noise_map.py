@@ -11,13 +11,14 @@ from denoisecli.model.normalisation import Normalisation
 from denoisecli.numerics.smoothstep import smoothstep
 from denoisecli.numerics.windows import fold
 
+LARGEST_LOG_SIGMA = 14  # beyond the range of any normalised picture
 LEAST_SIGMA = 0.003  # in units; the denoiser divides by σ
 # How much each band of the spectrum shows. The eye misses fine grey grain, and sees blotches and colour.
 VISIBILITY = np.array([0.02, 0.04, 0.04, 0.1, 0.1, 0.03, 0.15, 0.25, 0.25, 0.15], np.float32)
-# Noise that shows as this many levels stays, and from the second figure on it is removed in full.
+# In grey levels. Noise that shows less than INVISIBLE is kept, and above VISIBLE it is removed in full.
 INVISIBLE, VISIBLE = 0.9, 2.2
 # At this strength even invisible noise is removed in full, and at least half a level of it is assumed.
-INSISTENT = 1.5
+FULL_REMOVAL_STRENGTH = 1.5
 # Between these probabilities of linear light, what depends on it fades in, so that there is no cliff.
 HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
 
@@ -47,20 +48,20 @@ class NoiseMap(NamedTuple):
     @classmethod
     def of(cls, normalisation: Normalisation, outputs: Array) -> "NoiseMap":
         """From the estimator's outputs for every cell. Noise that nobody can see is to stay."""
-        sigma = np.exp(np.minimum(outputs[..., contract.LOG_SIGMA], 14)) - np.float32(contract.SIGMA_FLOOR)
-        sigma = np.maximum(sigma, np.float32(LEAST_SIGMA))
+        sigma = np.exp(np.minimum(outputs[..., contract.LOG_SIGMA], LARGEST_LOG_SIGMA))
+        sigma = np.maximum(sigma - np.float32(contract.SIGMA_FLOOR), np.float32(LEAST_SIGMA))
         spectrum = outputs[..., contract.SPECTRUM].copy()
-        spectrum[..., contract.LINEAR] = _probability(spectrum[..., contract.LINEAR])
+        spectrum[..., contract.LINEAR] = probability(spectrum[..., contract.LINEAR])
         shown = sigma * np.sqrt(np.exp(2 * spectrum[..., : len(VISIBILITY)]) @ VISIBILITY)
         # Data of many bits are measurements, whose noise counts however faint it is.
         level = max(normalisation.level, contract.SIGMA_FLOOR)
         effect = smoothstep(fold(np.pad(shown, 1, "edge"), 3, np.add) / 9, INVISIBLE * level, VISIBLE * level)
-        camera = np.average(_probability(outputs[..., contract.CAMERA]), weights=sigma**2)
+        camera = np.average(probability(outputs[..., contract.CAMERA]), weights=sigma**2)
         return cls(normalisation, sigma, spectrum, effect.astype(np.float32), float(camera))
 
     @property
     def overall_sigma(self) -> float:
-        """The root mean square over the cells that have noise to remove."""
+        """In units: the root mean square over the cells that have noise to remove."""
         return float(np.sqrt(np.average(self.sigma**2, weights=self.effect + 1e-6)))
 
     @property
@@ -101,7 +102,7 @@ class NoiseMap(NamedTuple):
         """Below 1, a share of the noise stays. Above 1, the denoiser is told of more than there is."""
         if strength <= 1:
             return self._replace(effect=self.effect * np.float32(strength))
-        beyond = (strength - 1) / (INSISTENT - 1)
+        beyond = (strength - 1) / (FULL_REMOVAL_STRENGTH - 1)
         sigma = np.hypot(self.sigma * strength, 0.5 * beyond * self.normalisation.level, dtype=np.float32)
         return self._replace(sigma=sigma, effect=self.effect + (1 - self.effect) * np.float32(min(beyond, 1)))
 
@@ -113,5 +114,5 @@ class NoiseMap(NamedTuple):
         )
 
 
-def _probability(logit: Array) -> Array:
+def probability(logit: Array) -> Array:
     return np.asarray(0.5 + 0.5 * np.tanh(logit / 2))

@@ -30,7 +30,7 @@ class Normalisation(NamedTuple):
     unit: Array
     black: Array  # where noise is cut off, or else where the light ends; -inf if that is unknown
     white: Array
-    step: Array  # the typical step, which is the unit unless the channels are alike
+    step: Array  # the typical step. Channels whose steps are within UNEQUAL of the median share one unit
     # In units: the least difference that the samples can hold, and at most 1/255 of their range.
     level: float = 0.0
 
@@ -49,7 +49,8 @@ class Normalisation(NamedTuple):
         ]
         centre, least, most, cut_low, cut_high, gap = np.array(channels).T
         even = bool(np.allclose(unit, usual))
-        if even and np.ptp(centre) < 100 * usual:  # The estimator goes by colours too.
+        # With one centre for channels on a like offset, the estimator still sees the colours.
+        if even and np.ptp(centre) < 100 * usual:
             centre = np.full(len(unit), np.median(centre))
         black = np.where(cut_low, least, np.where(least >= 0, 0, -np.inf))
         white = np.where(cut_high, most, most[cut_high > 0].max() if even and cut_high.any() else np.inf)
@@ -57,6 +58,11 @@ class Normalisation(NamedTuple):
         darkest = 0 if sample[0].data.dtype == np.uint8 else least
         level = min(np.min(gap / unit), np.max((most - darkest) / unit) / 255)
         return cls(centre, unit, black, white, steps, float(level))
+
+    @property
+    def ends(self) -> Array:
+        """Black and white in units, as 2 × channels."""
+        return np.asarray((np.array([self.black, self.white]) - self.centre) / self.unit)
 
     def planes(self, data: Array) -> Array:
         """From height × width × channels to channels × height × width, in units and float32."""
@@ -68,15 +74,12 @@ class Normalisation(NamedTuple):
         return planes
 
     def inputs(self, data: Array, region: Region | None = None) -> dict[str, Array]:
-        """A region as the networks take it. It may reach past the picture, which is then mirrored."""
+        """The inputs of the contract for a region. If that reaches past the picture, this is mirrored."""
         if region is not None:
             data, size = data[region], [part.stop - part.start for part in region]
             if list(data.shape[:2]) != size:
                 data = padded(data, (slice(0, size[0]), slice(0, size[1])), 0)
-        black, white = (
-            np.clip((end - self.centre) / self.unit, -FAR, FAR)[:, None, None]
-            for end in (self.black, self.white)
-        )
+        black, white = np.clip(self.ends, -FAR, FAR)[..., None, None]
         inputs = {"picture": self.planes(data), "black": black, "white": white}
         return {name: np.broadcast_to(planes, (3, *planes.shape[1:])) for name, planes in inputs.items()}
 

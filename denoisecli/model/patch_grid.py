@@ -20,6 +20,7 @@ REACH = 2  # patches on each side of the nearest
 # Cells count as alike within these differences: of the logarithms of brightness and roughness, and of
 # place, in steps of the grid.
 BRIGHTNESS, ROUGHNESS, DISTANCE = 0.2, 0.25, 1.0
+HOLE_PENALTY = 50  # in the exponent of a weight, so that a cell with holes serves only if no other can
 
 
 class PatchGrid(NamedTuple):
@@ -66,7 +67,7 @@ class PatchGrid(NamedTuple):
             step = (np.ptp(cells) + 1) / (len(cells) / CELLS_IN_A_PATCH)
             features.append(places / (DISTANCE * step))
         guide = np.dstack(features).astype(np.float32)
-        known, penalty = guide[np.ix_(*self)], (50 * (1 - valid)).astype(np.float32)
+        known, penalty = guide[np.ix_(*self)], (HOLE_PENALTY * (1 - valid)).astype(np.float32)
         result = np.empty((*brightness.shape, outputs.shape[2]), np.float32)
         across = _neighbourhoods(self.columns, brightness.shape[1])
 

@@ -10,12 +10,16 @@ import numpy as np
 
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array
-from denoisecli.model.contract import CELL
+from denoisecli.model.contract import CELL, LOG_SIGMA, SIGMA_FLOOR
 from denoisecli.model.gpu import start_on_gpu
+from denoisecli.model.noise_map import LARGEST_LOG_SIGMA, probability
 from denoisecli.model.weights_folder import is_format_1, read_network, weights_folder
+from denoisecli.numerics.smoothstep import smoothstep
 
 FORMAT_1_INPUTS = {"context": "survey", "spectrum": "traits"}
 FORMAT_1_MARGIN = 32
+# Its estimator says how probable noise is. Its σ fades in between these two probabilities.
+FORMAT_1_CLEAN, FORMAT_1_NOISY = 0.1, 0.4
 # A GPU may differ from the CPU by this share of the largest σ. Rounding gives a hundredth of that.
 GPU_TOLERANCE = 0.05
 
@@ -62,19 +66,24 @@ class Network:
         self.margin = int(self._session.get_modelmeta().custom_metadata_map.get("margin", FORMAT_1_MARGIN))
 
     def run(self, **inputs: Array) -> Array:
-        """On one example, without the axis of the batch."""
+        """Returns the output for one example. Shapes are the contract's, without the axis of the batch."""
         names = FORMAT_1_INPUTS if self.is_format_1 else {}
         feed = {names.get(key, key): np.ascontiguousarray(v, np.float32)[None] for key, v in inputs.items()}
         with self._turn:
             result: Array = self._session.run(None, feed)[0][0]
             if self._on_cpu:  # A faulty driver gives wrong values, and no error.
-                if (
-                    not np.abs(result - self._on_cpu.run(**inputs)).max()
-                    <= GPU_TOLERANCE * inputs["sigma"].max()
-                ):
+                difference = np.abs(result - self._on_cpu.run(**inputs)).max()
+                if not difference <= GPU_TOLERANCE * inputs["sigma"].max():
                     raise DenoiseError(f"the GPU ({self.provider}) disagrees with the CPU; use --device cpu")
                 self._on_cpu = None
-        return result
+        return _from_format_1(result) if self.is_format_1 and "context" in inputs else result
+
+
+def _from_format_1(outputs: Array) -> Array:
+    presence, outputs = smoothstep(probability(outputs[:, 0]), FORMAT_1_CLEAN, FORMAT_1_NOISY), outputs[:, 1:]
+    sigma = presence * np.exp(np.minimum(outputs[:, LOG_SIGMA], LARGEST_LOG_SIGMA))
+    outputs[:, LOG_SIGMA] = np.log(sigma + SIGMA_FLOOR)
+    return outputs
 
 
 _cached_network = lru_cache(12)(Network)

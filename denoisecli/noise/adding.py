@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from denoisecli.core.image import Page, Scale, row_blocks, store
-from denoisecli.core.masks import restored
+from denoisecli.core.masks import restore_invalid
 from denoisecli.core.methods import Noise
 from denoisecli.core.pages import Pages
 from denoisecli.core.records import Filtering, Record
@@ -44,7 +44,7 @@ def add_to_pages(
             record.note(page, noisy, [Step(step.method, step.absolute_values(scale.span))])
         return noisy
 
-    return Filtering(pages.worked(work, tiler), records)
+    return Filtering(pages.map_on_cores(work, tiler), records)
 
 
 def _add_to_page(
@@ -66,4 +66,4 @@ def _add_to_page(
             store(step.method.apply(block.astype(np.float64), rng, scale, **values), block, limits)
 
     tiler.each(add_to_block, list(row_blocks(target, BLOCK_SAMPLES)))
-    return restored(page, target)
+    return restore_invalid(page, target)

@@ -22,7 +22,7 @@ from denoisecli.core.masks import storable
 from denoisecli.core.pages import Pages
 from denoisecli.core.records import Filtering
 from denoisecli.core.rounding import light_lost_to_rounding
-from denoisecli.core.sampling import digest
+from denoisecli.core.sampling import page_or_excerpt
 from denoisecli.core.spec import parse_spec
 from denoisecli.filters import FILTERS
 from denoisecli.io.companions import copy_beside, copy_companions
@@ -155,7 +155,7 @@ def _produce(
     results = filtering.pages.held() if filtering.pages.is_small else filtering.pages
     if recipe.seed is None and is_filtered and not keeps_fractions:
         after = results[0] if results.is_small else None
-        before = first if not pages.in_bands(0) else digest(pages, 0, 0)
+        before = first if not pages.in_bands(0) else page_or_excerpt(pages, 0, 0)
         lost = light_lost_to_rounding(before, after, pages, chain, runner)
         notes += [f"{lost}; {KEEP_FRACTIONS}"] * bool(lost)
         del before, after

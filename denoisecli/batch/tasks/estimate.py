@@ -8,14 +8,14 @@ import numpy as np
 from denoisecli.batch.discover import Source
 from denoisecli.batch.worker import Worker, failure_line
 from denoisecli.core import axes
-from denoisecli.core.applying import Setting, parts
+from denoisecli.core.applying import Environment, parts
 from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.params import significant
 from denoisecli.core.resolving import Trials
 from denoisecli.core.runner import Runner
-from denoisecli.core.sampling import digest, sample_of
+from denoisecli.core.sampling import page_or_excerpt, sample_of
 from denoisecli.diagnosis import Diagnosis
 from denoisecli.diagnosis.white import measured_sigmas
 from denoisecli.filters import FILTERS, auto
@@ -67,16 +67,16 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
     measured, is_whole = _measured_series(pages.outlines), True
     for members in measured:
         sample = (
-            [digest(pages, members[0], LARGEST_READ)]
+            [page_or_excerpt(pages, members[0], LARGEST_READ)]
             if len(members) == 1
             else sample_of(pages.select(members))
         )
         is_whole &= sample[0].height == pages.outlines[members[0]].height
         # Only floats need the others for their range, and a pass over a long movie is not worth it here.
-        setting = runner.setting(pages if pages.is_small and len(pages) > 1 else Pages.of(sample))
+        env = runner.environment(pages if pages.is_small and len(pages) > 1 else Pages.of(sample))
         for part in zip(*(parts(page, FILTERS["auto"]) for page in sample), strict=True):
-            together = _diagnosed(part, setting)
-            alone = together or _diagnosed([part[len(part) // 2]], setting)
+            together = _diagnosed(part, env)
+            alone = together or _diagnosed([part[len(part) // 2]], env)
             assert alone
             found.append(alone)
             is_whole &= together is not None
@@ -94,9 +94,9 @@ def _estimate(path: str, pages: Pages, runner: Runner) -> Estimate:
     )
 
 
-def _diagnosed(sample: Sequence[Page], setting: Setting) -> tuple[Diagnosis, list[float]] | None:
+def _diagnosed(sample: Sequence[Page], env: Environment) -> tuple[Diagnosis, list[float]] | None:
     """The diagnosis, and the σ of each channel."""
-    trials = Trials(sample, setting)
+    trials = Trials(sample, env)
     if (diagnosis := auto.diagnosis_of(trials)) is None:
         return None
     if not (diagnosis.grain and diagnosis.has_visible_grain):

@@ -8,8 +8,8 @@ from denoisecli.core.image import Array
 from denoisecli.core.methods import Frames
 from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.views import MosaicView, view_of
-from denoisecli.filters.learned.levels import clipping_bias
-from denoisecli.filters.learned.series import Measured, network_on, reference_for
+from denoisecli.filters.learned.pixel_noise import clipping_bias
+from denoisecli.filters.learned.series import Measured, predict_noise, reference_for
 from denoisecli.model.contract import CELL
 from denoisecli.model.denoiser import Removal
 from denoisecli.model.estimator import estimate_noise
@@ -96,21 +96,21 @@ class Burst:
             count += 1
         if unchanged:
             return "stack-mean"
-        change, left = average.result()
+        change, remaining = average.result()
         if not is_picture:
             return [first.data + np.moveaxis(change, 0, 2)]
-        change -= clipping_bias(reference.planes + change, self._measured.noise, left)
-        change -= self._excess_noise(reference.planes + change, left, count)
+        change -= clipping_bias(reference.planes + change, self._measured.noise, remaining)
+        change -= self._excess_noise(reference.planes + change, remaining, count)
         change *= self._normalisation.unit.astype(np.float32)[:, None, None]
         return [self._first_changed_by(np.moveaxis(change, 0, 2))]
 
-    def _excess_noise(self, planes: Array, left: Array, count: int) -> Array:
+    def _excess_noise(self, planes: Array, remaining: Array, count: int) -> Array:
         """What must go for the noise to be everywhere that of all the frames' mean."""
         noise, (height, width) = self._measured.noise, planes.shape[1:]
-        in_cells = np.sqrt(shrunk(left * left, CELL // 2))
+        in_cells = np.sqrt(shrunk(remaining * remaining, CELL // 2))
         effect = noise.effect * smoothstep(in_cells * count**0.5, SLIGHTLY_MORE, CLEARLY_MORE).astype(
             np.float32
         )
-        found = network_on(planes, self._measured, noise.sigma * in_cells, Removal(), effect=effect)
-        found *= enlarged(1 - 1 / (left * np.float32(count**0.5)), 2)[:height, :width]
+        found = predict_noise(planes, self._measured, noise.sigma * in_cells, Removal(), effect=effect)
+        found *= enlarged(1 - 1 / (remaining * np.float32(count**0.5)), 2)[:height, :width]
         return found

@@ -12,12 +12,14 @@ blind denoising of real photographs", CVPR 2019, for estimating the noise first 
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from denoisecli.core.image import Array
 from denoisecli.core.methods import Filter, Frames, Values
 from denoisecli.core.params import Param
 from denoisecli.core.tiles import Tile
+from denoisecli.filters import parameters
 from denoisecli.model.contract import EFFORTS
 from denoisecli.model.weights_folder import check_weights
 
@@ -25,33 +27,11 @@ if TYPE_CHECKING:
     from denoisecli.diagnosis.grain import NoiseEstimate
 
 STRENGTH = Param("strength", "float", 1, "below 1 keeps more noise; above 1 smooths more", high=10)
-EFFORT = Param(
-    "effort",
-    "choice",
-    "normal",
-    "low takes half the time; high is the best, and takes five times as long",
-    choices=EFFORTS,
-)
-ALONG = Param(
-    "along", "choice", None, "also use the neighbouring pages in depth (z) or time (t)", choices=("z", "t")
-)
-SIGMA = Param(
-    "sigma",
-    "level",
-    None,
-    "noise's standard deviation; estimated for each place if left out",
-    per_channel=True,
-)
-GRAIN = Param(
-    "grain", "float", None, "share of the noise in brightness to keep; colour noise always goes", high=1
-)
-LAYOUT = Param(
-    "layout",
-    "choice",
-    "picture",
-    "mosaic is a sensor's Bayer pattern, in a grey page",
-    choices=("picture", "mosaic"),
-)
+EFFORT = Param("effort", "choice", "normal", "low is twice as fast; high is best, and slow", choices=EFFORTS)
+ALONG = Param("along", "choice", None, "also use the pages nearby in depth or time", choices=("z", "t"))
+SIGMA = replace(parameters.SIGMA, help="noise's standard deviation; estimated for each place if left out")
+GRAIN = Param("grain", "float", None, "share of the noise in brightness to keep; colour noise goes", high=1)
+LAYOUT = Param("layout", "choice", "picture", "mosaic is a Bayer pattern", choices=("picture", "mosaic"))
 
 
 def _survey(sample: Sequence[Tile], values: Values) -> Values:

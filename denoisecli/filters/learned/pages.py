@@ -7,11 +7,10 @@ import numpy as np
 from denoisecli.core.image import Array, same_values, store, type_limits, working_type
 from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.grain import NoiseEstimate
-from denoisecli.diagnosis.layouts import Split
 from denoisecli.diagnosis.padding import padding_in, padding_value
 from denoisecli.diagnosis.residual import is_unlike_noise
 from denoisecli.diagnosis.views import MosaicView, View
-from denoisecli.filters.learned.second_opinion import with_second_opinion
+from denoisecli.filters.learned.bm3d_blend import blended_with_bm3d
 from denoisecli.model.denoiser import Removal, remove_noise
 from denoisecli.model.noise_map import NoiseMap
 from denoisecli.model.normalisation import Normalisation
@@ -32,15 +31,15 @@ class Settings(NamedTuple):
 
     @property
     def removal(self) -> Removal:
-        return Removal(self.effort, self.grain or 0, with_second_opinion if self.effort == "high" else None)
+        return Removal(self.effort, self.grain or 0, blended_with_bm3d if self.effort == "high" else None)
 
     def applied_to(self, noise: NoiseMap, view: View, number: int) -> NoiseMap:
         """The noise map of one of the view's pictures, as the user has overruled it."""
-        if self.sigma is not None and isinstance(view, MosaicView):
-            estimated = noise.channel_sigmas
-            noise = noise.with_sigma(estimated * np.mean(self.sigma) / view.sigma_of_page(estimated))
-        elif self.sigma is not None and isinstance(view, Split):
-            noise = noise.with_sigma(np.take(self.sigma, view.pictures[number], mode="clip"))
+        if self.sigma is not None:
+            sigmas = np.take(self.sigma, view.pictures[number], mode="clip")
+            if isinstance(view, MosaicView):  # Its three colours keep their proportions.
+                sigmas = sigmas * noise.channel_sigmas / view.sigmas_of_page(noise.channel_sigmas)
+            noise = noise.with_sigma(sigmas)
         return noise.at_strength(self.strength)
 
 
@@ -51,11 +50,11 @@ class Subtraction:
         self, page: Tile, result: Array, view: View, number: int, normalisation: Normalisation
     ) -> None:
         self._data, self._result, self._view, self._normalisation = page.data, result, view, normalisation
-        self._channels = (0,) if isinstance(view, MosaicView) else view.pictures[number]
+        self._channels = view.pictures[number]
         self._padding = padding_value(page)
         self._copies = [
             (copy, original)
-            for copy, original in (view.copies if isinstance(view, Split) else ())
+            for copy, original in view.copies
             if original in self._channels and same_values(page.data[..., copy], page.data[..., original])
         ]
 
@@ -64,18 +63,16 @@ class Subtraction:
         given, result, scale = self._data[region], self._result[region], self._normalisation
         limits, exact = type_limits(result.dtype), working_type(result.dtype)
         if isinstance(self._view, MosaicView):
-            store(
-                given - self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given, region),
-                result,
-                limits,
-            )
-        for index, channel in enumerate(self._channels if isinstance(self._view, Split) else ()):
-            before = given[..., channel].astype(exact)
-            after = before - noise[index] * exact.type(scale.unit[index])
-            # Do not go below black or above white, unless the input did.
-            np.maximum(after, np.minimum(before, exact.type(scale.black[index])), out=after)
-            np.minimum(after, np.maximum(before, exact.type(scale.white[index])), out=after)
-            store(after, result[..., channel], limits)
+            removed = self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given, region)
+            store(given - removed, result, limits)
+        else:
+            for index, channel in enumerate(self._channels):
+                before = given[..., channel].astype(exact)
+                after = before - noise[index] * exact.type(scale.unit[index])
+                # Do not go below black or above white, unless the input did.
+                np.maximum(after, np.minimum(before, exact.type(scale.black[index])), out=after)
+                np.minimum(after, np.maximum(before, exact.type(scale.white[index])), out=after)
+                store(after, result[..., channel], limits)
         for copy, original in self._copies:
             result[..., copy] = result[..., original]
         if self._padding is not None:
@@ -89,7 +86,7 @@ def denoise_page(page: Tile, estimate: NoiseEstimate, settings: Settings) -> Arr
         subtraction = Subtraction(page, result, estimate.view, number, noise.normalisation)
         noise = settings.applied_to(noise, estimate.view, number)
         remove_noise(picture, noise, settings.removal, subtraction.subtract)
-        if settings.sigma is None and isinstance(estimate.view, Split) and page.focus is None:
+        if settings.sigma is None and not isinstance(estimate.view, MosaicView) and page.focus is None:
             channels = list(estimate.view.pictures[number])
             if is_unlike_noise(page.data, result, channels):
                 page.warn(UNLIKE_NOISE)

@@ -20,10 +20,10 @@ from scipy.ndimage import gaussian_filter
 from denoisecli.core import axes
 from denoisecli.core.image import Array
 from denoisecli.core.sampling import SAMPLED_PAGES
-from denoisecli.core.tiles import Tile
+from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.grain import NoiseEstimate
-from denoisecli.filters.learned.levels import clipping_bias, coarse_gain, sigma_map
 from denoisecli.filters.learned.pages import Settings, Subtraction, denoise_page
+from denoisecli.filters.learned.pixel_noise import clipping_bias, coarse_gain, sigma_map
 from denoisecli.model import contract
 from denoisecli.model.contract import CELL
 from denoisecli.model.denoiser import Removal, remove_noise, to_remove
@@ -49,12 +49,13 @@ class Measured(NamedTuple):
 
 
 def reference_for(frame: PreparedFrame, measured: Measured) -> Reference:
+    """A frame as others are aligned to it and compared with it, knowing its noise."""
     noise, brightness = measured.noise, shrunk(frame.pyramid.levels[0], 2)
     noise = noise._replace(sigma=np.hypot(noise.sigma, max(LEAST_MISFIT - noise.overall_sigma, 0)))
     return Reference(frame, sigma_map(noise, brightness, 2), coarse_gain(noise), measured.picture)
 
 
-def network_on(
+def predict_noise(
     planes: Array,
     like: Measured,
     sigma: Array,
@@ -62,21 +63,21 @@ def network_on(
     bounded: bool = True,
     effect: Array | None = None,
 ) -> Array:
-    """The noise of planes that are already in units. Unbounded ones have no black or white."""
-    old, ones = like.noise.normalisation, np.ones(len(planes))
-    black, white = (
-        (end - old.centre) / old.unit if bounded else far * ones
-        for end, far in ((old.black, -np.inf), (old.white, np.inf))
-    )
-    spectrum = like.noise.spectrum.copy()
+    """The noise of planes, channels × height × width in units. `sigma` and `effect` are for each cell.
+
+    Planes that are not `bounded` are differences, which have no black or white.
+    """
+    ones, spectrum = np.ones(len(planes)), like.noise.spectrum.copy()
     spectrum[..., contract.LINEAR] *= bounded
+    black, white = like.noise.normalisation.ends if bounded else (-np.inf * ones, np.inf * ones)
     effect = np.ones_like(like.noise.effect) if effect is None else effect
-    noise = NoiseMap(
-        Normalisation(0 * ones, ones, black, white, ones), sigma.astype(np.float32), spectrum, effect
-    )
-    result = np.zeros(planes.shape, np.float32)
+    identity, result = Normalisation(0 * ones, ones, black, white, ones), np.zeros(planes.shape, np.float32)
+
+    def put(region: Region, found: Array) -> None:
+        result[:, *region] = found
+
     picture = like.picture._replace(data=np.moveaxis(planes, 0, 2))
-    remove_noise(picture, noise, removal, lambda region, found: result.__setitem__((..., *region), found))
+    remove_noise(picture, NoiseMap(identity, sigma.astype(np.float32), spectrum, effect), removal, put)
     return result
 
 
@@ -87,18 +88,19 @@ def _noise_of_slab(slab: Sequence[Measured], removal: Removal) -> Array:
     coefficients = fft.dct(slices, axis=0, norm="ortho")
     sigma = np.sqrt(np.mean([each.noise.sigma**2 for each in slab], axis=0))
     root = np.float32(len(slab) ** 0.5)
-    shared = root * network_on(coefficients[0] / root, middle, sigma / root, removal)
+    shared = root * predict_noise(coefficients[0] / root, middle, sigma / root, removal)
     # The other coefficients are about zero, and so do not show where light makes more noise.
     local = sigma_map(middle.noise._replace(sigma=sigma), (coefficients[0] - shared).mean(axis=0) / root)
 
     def of_detail(planes: Array) -> Array:
-        return local * network_on(planes / local, middle, np.ones_like(sigma), removal, bounded=False)
+        return local * predict_noise(planes / local, middle, np.ones_like(sigma), removal, bounded=False)
 
     details = middle.picture.tiler.cores.map(of_detail, list(coefficients[1:]))
     noise: Array = fft.idct([shared, *details], axis=0, norm="ortho")
     if not middle.noise.is_linear or len(slab) == 1:
         return noise
-    # A lone pulse that is taken for signal rings in the slices around it. No light is below the background.
+    # A lone pulse that is taken for signal rings in the slices around it. So the result is kept
+    # above the background, which is the darkest half percent of what the slices share.
     background = np.quantile(
         (coefficients[0] - shared)[:, ::2, ::2] / root, 0.005, axis=(1, 2), keepdims=True
     )
@@ -108,13 +110,10 @@ def _noise_of_slab(slab: Sequence[Measured], removal: Removal) -> Array:
 
 def _are_alike(first: Measured, second: Measured) -> bool:
     """Do two slices share most of the detail that stands above their noise?"""
-    step = max(len(first.picture.data) * first.picture.data.shape[1] // 512**2, 1)
-    rows = slice(
-        len(first.picture.data) * (step - 1) // (2 * step), len(first.picture.data) * (step + 1) // (2 * step)
-    )
-    planes = [
-        each.noise.normalisation.planes(each.picture.data[rows]).mean(axis=0) for each in (first, second)
-    ]
+    height, width = first.picture.data.shape[:2]
+    step = max(height * width // 512**2, 1)
+    rows = slice(height * (step - 1) // (2 * step), height * (step + 1) // (2 * step))
+    planes = [m.noise.normalisation.planes(m.picture.data[rows]).mean(axis=0) for m in (first, second)]
     a, b = (gaussian_filter(plane, 1.5) - gaussian_filter(plane, 6) for plane in planes)
     # The brightness of grey counts three times in the spectrum, and the mean of three colours has a third.
     noise = BAND_GAIN * sum(
@@ -163,19 +162,19 @@ def _along_time(measured: Callable[[int], Measured], count: int, removal: Remova
                     np.where(laid.covered, laid.planes, current.planes)
                 )
         if not sides:
-            yield network_on(current.planes, page, page.noise.sigma, removal)
+            yield predict_noise(current.planes, page, page.noise.sigma, removal)
             continue
-        change, left = average.result()
+        change, remaining = average.result()
         sigma = sigma_map(page.noise, current.pyramid.levels[0])
         # An event shows as a step between the earlier and the later frames, or in this frame alone.
         means = [np.mean(side, axis=0) for side in sides.values()]
         spots = only_here(change, sigma)
         unique = np.maximum(spots, events([means[0] - means[-1], change][len(means) < 2 :], sigma))
-        change -= clipping_bias(current.planes + change, page.noise, left)
+        change -= clipping_bias(current.planes + change, page.noise, remaining)
         change *= 1 - unique
-        left = shrunk(np.square(left + (1 - left) * shrunk(unique, 2)), CELL // 2)
-        noise = network_on(current.planes + change, page, page.noise.sigma * np.sqrt(left), removal)
-        # The network would take the tip off what only this frame shows. A light blur has half its noise.
+        remaining = shrunk(np.square(remaining + (1 - remaining) * shrunk(unique, 2)), CELL // 2)
+        noise = predict_noise(current.planes + change, page, page.noise.sigma * np.sqrt(remaining), removal)
+        # At spots that only this frame shows, a blurred copy of what the network removed goes back.
         yield noise - change - spots * gaussian_filter(noise, (0, 0.8, 0.8))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from denoisecli.core.image import Array, Page, store
-from denoisecli.core.masks import restored
+from denoisecli.core.masks import restore_invalid
 
 SAMPLES_AT_ONCE = 1 << 20
 
@@ -50,4 +50,4 @@ class Shrinker:
         store(totals / np.maximum(counts, 1), means, band.limits)
         if corners.alpha is not None:
             store(sums[:complete, :, -2:-1] / sums[:complete, :, -1:], corners.alpha, band.limits)
-        return restored(replace(corners, valid=counts > 0), means)
+        return restore_invalid(replace(corners, valid=counts > 0), means)

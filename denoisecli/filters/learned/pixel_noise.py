@@ -15,13 +15,13 @@ WIDEST = 4.0
 # Gaussian noise of σ 1 that is cut off at 0: true levels, and what they average to.
 _LEVELS = np.linspace(0, 3.5, 36)
 _AVERAGES = np.maximum(_LEVELS[:, None] + SPREAD, 0) @ BELL
-LEFT_AT_THE_CUT = 0.5**0.5  # of its root mean square
-# The share of σ that is left in a mean of many frames, and of hardly more than one.
+LEFT_AT_THE_CUT = 0.5**0.5  # Clipping at its mean leaves noise this share of its root mean square.
+# The bias is corrected in full where averaging leaves under 0.6 σ, and not at all above 0.9 σ.
 MANY_FRAMES, ONE_FRAME = 0.6, 0.9
 
 
 def sigma_map(noise: NoiseMap, brightness: Array, factor: int = 1) -> Array:
-    """At the size of `brightness`, which is `factor` times smaller than the picture, and fairly clean.
+    """σ in units for each pixel of `brightness`, a fairly clean copy that is `factor` times smaller.
 
     The variance of linear light's noise is a straight line in the brightness. The cells show which line.
     """
@@ -46,19 +46,20 @@ def coarse_gain(noise: NoiseMap) -> float:
     return max(float(bands.max() / np.sqrt(np.mean(bands[: contract.MIDDLE] ** 2))), 1.0)
 
 
-def clipping_bias(mean: Array, noise: NoiseMap, left: Array) -> Array:
+def clipping_bias(mean: Array, noise: NoiseMap, remaining: Array) -> Array:
     """What the frames' clipping at black and at white has added to their mean, which no longer shows it.
 
-    `mean` is channels × height × width in the normalisation's units, and `left` is for each square of 2×2.
+    `mean` is channels × height × width in the normalisation's units, and `remaining` is the
+    share of σ that averaging left in each square of 2×2.
     """
     bias, scale = np.zeros_like(mean), noise.normalisation
     if noise.is_linear:  # Counts of light end at zero by nature.
         return bias
     uncut = np.minimum(noise.sigma / LEFT_AT_THE_CUT, np.quantile(noise.sigma, 0.75))
-    share = 1 - smoothstep(left, MANY_FRAMES, ONE_FRAME)
+    share = 1 - smoothstep(remaining, MANY_FRAMES, ONE_FRAME)
     for channel, plane in enumerate(mean):
-        for sign, end in ((1, scale.black), (-1, scale.white)):
-            distance = sign * (plane - float((end - scale.centre)[channel] / scale.unit[channel]))
+        for sign, end in zip((1, -1), scale.ends[:, channel], strict=True):
+            distance = sign * (plane - float(end))
             y, x = np.nonzero(distance < _LEVELS[-1] * uncut.max())
             sigma = uncut[y // CELL, x // CELL]
             seen = distance[y, x] / sigma

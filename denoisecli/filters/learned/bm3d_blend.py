@@ -11,7 +11,7 @@ from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
 from denoisecli.numerics.resampling import enlarged
 from denoisecli.numerics.smoothstep import smoothstep
 
-# On pictures set aside from training, this share did best with white noise, and none with any other.
+# BM3D's share. On pictures set aside, this did best for white noise, and no blend did best for other noise.
 SHARE = 0.3
 # The weakest band of the noise over the strongest. From the second on, it counts as white.
 UNEVEN, WHITE = 0.65, 0.85
@@ -21,7 +21,7 @@ BAND_CENTRES = 0.3, 1.3, 3, 6.5, 9
 WIDTH = 4.0
 
 
-def with_second_opinion(picture: Array, noise: Array, noise_map: NoiseMap) -> Array:
+def blended_with_bm3d(picture: Array, noise: Array, noise_map: NoiseMap) -> Array:
     """The network's `noise`, moved towards BM3D's. Both arrays are channels × height × width."""
     from scipy.ndimage import gaussian_filter
 
