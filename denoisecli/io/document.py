@@ -69,6 +69,11 @@ class Document(ABC):
         return True
 
     @property
+    def has_scaling(self) -> bool:
+        """Are its pages floats that are stored as scaled integers?"""
+        return False
+
+    @property
     def is_our_result(self) -> bool:
         """Does it say that this program wrote it?"""
         return False

@@ -133,7 +133,7 @@ def _prepared(result: Result, destination: Destination, options: WriteOptions) -
         target = target._replace(pages="any")
     check_count(pages, target, bool(metadata.durations))
     converted = bool(options.depth or options.drop_alpha)
-    if converted and pages.is_small:
+    if converted and pages.is_small and not (options.depth and source and source.document.has_scaling):
         dtype = options.depth and DEPTHS[options.depth]
         retyped = (dtype and (p.stored_type.name != dtype or p.peak or options.data_range) for p in pages)
         converted = any(retyped) or (options.drop_alpha and any(page.alpha is not None for page in pages))

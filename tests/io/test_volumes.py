@@ -157,3 +157,20 @@ def test_complex_data_and_false_sizes_are_refused():
 def test_another_programs_map_file_is_no_picture(run, photos):
     (photos / "script.js.map").write_text("{}")
     assert "warning" not in run("filter", photos, "-o", "out", "-f", "none").err
+
+
+@pytest.mark.parametrize("suffix", ["nii", "fits"])
+def test_scaled_integers_say_what_they_cut_off_and_can_become_floats(suffix):
+    from astropy.io import fits
+
+    for name, level in (("a", 100), ("b", 400)):
+        values = np.random.default_rng(0).normal(level, 5, (32, 32))
+        nibabel.save(nibabel.Nifti1Image(values, np.eye(4), dtype="i2"), f"{name}.nii")
+        (unit := fits.PrimaryHDU(values)).scale("int16", "minmax")
+        unit.writeto(f"{name}.fits")
+    frames, out = [f"a.{suffix}", f"b.{suffix}"], f"c.{suffix}"
+    assert not through(frames[0], out, "mean").message
+    assert "--depth float keeps them" in through(frames[0], out, "stack-mean", frames).message
+    assert not through(frames[0], out, "stack-mean", frames, depth="float", verify=True).message
+    result = nibabel.load(out).get_fdata() if suffix == "nii" else fits.getdata(out)
+    assert result.mean() == pytest.approx(250, abs=0.5) and result.std() == pytest.approx(5, abs=0.3)

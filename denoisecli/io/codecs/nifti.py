@@ -8,10 +8,12 @@ from nibabel.nifti1 import Nifti1Header
 from nibabel.nifti2 import Nifti2Header
 
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, Page, store, type_limits, working_type
+from denoisecli.core.image import Array, Page, working_type
+from denoisecli.io.codecs.common.scaling import store_scaled
 from denoisecli.io.codecs.common.volumes import Statistics, Volume
 from denoisecli.io.content import Content
 from denoisecli.io.document import Output
+from denoisecli.io.ledger import Ledger
 
 COMPLEX_TYPES, COLOUR_TYPES = (32, 1792, 2048), {128: 3, 2304: 4}
 LABEL_INTENTS = 1002, 1003
@@ -49,21 +51,23 @@ class NiftiDocument(Volume):
         if any(content[kind.sizeof_hdr : start]):
             self.ledger.kept("its extensions")
 
+    @property
+    def has_scaling(self) -> bool:
+        return self.scaling != (1, 0)
+
     def to_page(self, stored: Array) -> Page:
-        if self.scaling == (1, 0):
+        if not self.has_scaling:
             return Page.from_array(stored)
         return Page.from_array(
             (stored * np.float64(self.scaling[0]) + self.scaling[1]).astype(working_type(stored.dtype))
         )
 
-    def to_stored(self, page: Page) -> Array:
+    def to_stored(self, page: Page, ledger: Ledger) -> Array:
         values = np.atleast_3d(page.to_array())
-        if self.scaling == (1, 0):
+        if not self.has_scaling:
             return values.astype(self.dtype)
         stored = np.empty(values.shape, self.dtype.newbyteorder("="))
-        store(
-            (values.astype(np.float64) - self.scaling[1]) / self.scaling[0], stored, type_limits(stored.dtype)
-        )
+        store_scaled(values, self.scaling, stored, ledger)
         return stored.astype(self.dtype)
 
 
@@ -99,11 +103,15 @@ def write(output: Output, file: BinaryIO) -> None:
             file.write(
                 source.content[: source.start] if source else bytes(header.sizeof_hdr + EXTENSION_FLAGS)
             )
-        stored = source.to_stored(page) if source and dtype is None else page.to_array().astype(dtype)
+        stored = (
+            source.to_stored(page, output.ledger)
+            if source and dtype is None
+            else page.to_array().astype(dtype)
+        )
         statistics.add(stored)
         file.write(np.ascontiguousarray(stored).data)
     if source:
-        output.ledger.is_lossy = dtype is None and source.scaling != (1, 0)
+        output.ledger.is_lossy = dtype is None and source.has_scaling
         _renew(header, source, output, statistics)
         file.writelines(source.content.pieces(*source.trailer))
     file.seek(0)

@@ -79,6 +79,10 @@ class FitsDocument(Document):
             }
         return self._decompressed[unit.start]
 
+    @property
+    def has_scaling(self) -> bool:
+        return any(unit.has_scaling for unit, *_ in self.planes)
+
     def page(self, index: int) -> Page:
         self._check_length()
         unit, plane = self.planes[index]

@@ -11,8 +11,10 @@ import numpy as np
 from astropy.io import fits
 
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Array, Page, store, type_limits
+from denoisecli.core.image import Array, Page, type_limits
+from denoisecli.io.codecs.common.scaling import store_scaled
 from denoisecli.io.content import Content
+from denoisecli.io.ledger import Ledger
 
 BLOCK, CARD = 2880, 80
 END = b"END".ljust(CARD)
@@ -102,15 +104,18 @@ class Unit(NamedTuple):
         is_mosaic = bool(re.fullmatch(r"[RGB]{4}", str(self.header.get("BAYERPAT", "")).strip()))
         return replace(Page.from_array(values, "grey"), nodata=blank, mosaic=is_mosaic)
 
-    def to_stored(self, plane: Array) -> Array:
-        scale, zero = self.scaling
-        if self._sign_offset or (scale, zero) == (1, 0):
+    @property
+    def has_scaling(self) -> bool:
+        """An offset that only makes integers unsigned does not count."""
+        return not self._sign_offset and self.scaling != (1, 0)
+
+    def to_stored(self, plane: Array, ledger: Ledger) -> Array:
+        if not self.has_scaling:
             return (_sign_flipped(plane) if self._sign_offset else plane).astype(self.dtype)
-        values, stored = (plane.astype(np.float64) - zero) / scale, np.empty(plane.shape, self.dtype)
-        store(values if self.dtype.kind == "f" else np.nan_to_num(values), stored, type_limits(self.dtype))
+        store_scaled(plane, self.scaling, stored := np.empty(plane.shape, self.dtype), ledger)
         if self.blank is not None:
             stored[stored == self.blank] += 1 if self.blank < type_limits(self.dtype).high else -1
-            stored[np.isnan(values)] = self.blank
+            stored[np.isnan(plane)] = self.blank
         return stored
 
 

@@ -88,9 +88,9 @@ def _unit_of(cards: list[bytes]) -> Unit:
     return Unit(fits.Header.fromstring(_header_bytes(cards).decode("latin-1")), 0, 0, 0)
 
 
-def _planes(unit: Unit, pages: Iterable[Page]) -> Iterator[Array]:
+def _planes(unit: Unit, pages: Iterable[Page], output: Output) -> Iterator[Array]:
     return (
-        unit.to_stored(np.ascontiguousarray(plane))
+        unit.to_stored(np.ascontiguousarray(plane), output.ledger)
         for page in pages
         for plane in np.moveaxis(page.pixels, 2, 0)
     )
@@ -109,7 +109,7 @@ def _write_new(output: Output, file: BinaryIO) -> None:
         output.ledger.lost("no-data value")
     _write_unit(
         cards,
-        (plane.tobytes() for plane in _planes(_unit_of(cards), chain([first], pages))),
+        (plane.tobytes() for plane in _planes(_unit_of(cards), chain([first], pages), output)),
         output.spec,
         file,
     )
@@ -124,12 +124,12 @@ def _write_picture(
     output.ledger.is_lossy |= first.is_float and unit.scaling != (1, 0) and not output.converted
     if not unit.is_compressed:
         cards = _with_cards(cards_of(source.content[unit.start : unit.data]), changes)
-        planes = _planes(_unit_of(cards), chain([first], pages))
+        planes = _planes(_unit_of(cards), chain([first], pages), output)
         _write_unit(cards, (plane.tobytes() for plane in planes), output.spec, file)
         return
     old = source.compressed(unit)
     plain = _unit_of(_with_cards(cards_of(old.header.tostring().encode()), changes))
-    data = np.stack(list(_planes(plain, chain([first], pages)))).reshape(plain.shape)
+    data = np.stack(list(_planes(plain, chain([first], pages), output))).reshape(plain.shape)
     # Floats are otherwise rounded to a few levels of their noise, and HCOMPRESS may be lossy.
     lossless = (
         old.compression_type in ("RICE_1", "GZIP_1", "GZIP_2")
