@@ -18,6 +18,8 @@ MAD_TO_SIGMA = 1.4826
 SCENE_STEP = 4.5  # A step of so many standard deviations belongs to the scene.
 # Steps are periodic if a period explains this many times the variance that chance would.
 PERIODIC, LONGEST_PERIOD = 12.0, 40
+# The scene repeats if the spread of the steps along a row does, by this share of what their mean does.
+LATTICE = 0.4
 # Stripes are beyond doubt if the bands agree on this share of their power, the steps of successive rows
 # cancel as those of independent offsets do (-0.5), and they have this share of the grain's σ.
 AGREED, CANCELLING, VISIBLE = 0.75, (-0.95, -0.3), 0.35
@@ -67,26 +69,35 @@ def _without_scene_steps(steps: Array) -> Array:
     return np.where(np.abs(middle - np.median(middle)) > limit, 0, steps)
 
 
+def _repeating(values: Array, period: int) -> tuple[Array, float]:
+    """The part that repeats, and Fisher's F: the variance that each phase explains, over what is left."""
+    phases = np.arange(len(values)) % period
+    pattern = np.bincount(phases, values) / np.bincount(phases)
+    pattern = (pattern - pattern.mean())[phases]
+    return pattern, float(np.sum(pattern**2) / (period - 1) / (np.var(values - pattern) + 1e-300))
+
+
 def _periodic_part(steps: Array) -> Array:
-    """What repeats exactly in bands × steps, as where a scanner has a few detectors that take turns."""
-    shared, best, found = steps.mean(axis=0), PERIODIC, np.zeros(steps.shape[1])
-    for period in range(2, min(LONGEST_PERIOD, len(shared) // 4) + 1):
-        phases = np.arange(len(shared)) % period
-        pattern = np.bincount(phases, shared) / np.bincount(phases)
-        pattern = (pattern - pattern.mean())[phases]
-        # This is Fisher's F: the variance that each phase explains, over that which is left.
-        ratio = np.sum(pattern**2) / (period - 1) / (np.var(shared - pattern) + 1e-300)
-        if ratio > best:
-            best, found = ratio, pattern
-    return found
+    """What repeats exactly in one value for each row, as where a few detectors of a scanner take turns."""
+    found = [_repeating(steps, period) for period in range(2, min(LONGEST_PERIOD, len(steps) // 4) + 1)]
+    pattern, ratio = max(found, key=lambda each: each[1])
+    return pattern if ratio > PERIODIC else np.zeros(len(steps))
 
 
-def _stripes_in(steps: Array) -> Array:
+def _is_lattice(steps: Array) -> bool:
+    """Does the scene itself repeat? Its steps then vary along some rows and not others. A stripe's do not."""
+    along_rows = steps.swapaxes(0, 1).reshape(steps.shape[1], -1)
+    return bool(
+        _periodic_part(along_rows.std(axis=1)).std() > LATTICE * _periodic_part(along_rows.mean(axis=1)).std()
+    )
+
+
+def _stripes_in(steps: Array, may_repeat: bool) -> Array:
     """From bands × steps between rows, the stripe of each row."""
     from scipy import fft, ndimage
 
     steps = _without_scene_steps(steps)
-    periodic = _periodic_part(steps)
+    periodic = _periodic_part(steps.mean(axis=0)) if may_repeat else np.zeros(steps.shape[1])
     profiles = np.pad(_without_scene_steps(steps - periodic), [(0, 0), (1, 0)]).cumsum(axis=1)
     spectra = fft.dct(profiles, norm="ortho")
     shared, unshared = spectra.mean(axis=0), spectra.var(axis=0, ddof=1) / len(spectra)
@@ -113,11 +124,12 @@ def measure_stripes(plane: Array, valid: Array | None) -> Stripes | None:
     busy = ndimage.uniform_filter(
         np.square(np.gradient(ndimage.uniform_filter1d(bands, 3), axis=2)), (1, 3, 5)
     )
-    calm = known / (1 + busy / (np.quantile(busy, 0.3) + 1e-300))
-    offsets, gains = _fitted_steps(
-        np.diff(bands, axis=1), (above[:, 1:] + above[:, :-1]) / 2, np.minimum(calm[:, 1:], calm[:, :-1])
-    )
-    return Stripes(_stripes_in(offsets), _stripes_in(gains), pivots)
+    calm = known / (1 + np.maximum(busy, 0) / (max(np.quantile(busy, 0.3), 0) + 1e-12 * busy.max() + 1e-300))
+    steps = np.diff(bands, axis=1)
+    levels, weights = (above[:, 1:] + above[:, :-1]) / 2, np.minimum(calm[:, 1:], calm[:, :-1])
+    may_repeat = not _is_lattice(steps)
+    offsets, gains = (_stripes_in(each, may_repeat) for each in _fitted_steps(steps, levels, weights))
+    return Stripes(offsets, gains, pivots)
 
 
 def has_certain_stripes(plane: Array) -> bool:

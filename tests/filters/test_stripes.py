@@ -76,3 +76,14 @@ def test_public_pictures_have_none(data):
     ):
         green = np.asarray(Image.open(path).convert("RGB"))[..., 1]
         assert not has_certain_stripes(green) and not has_certain_stripes(green.T), path.name
+
+
+@pytest.mark.parametrize("period", [5, 12, 20, 34.5])
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_lattice_is_no_stripes(rng, period, power):
+    y, x = np.ogrid[:256, :256]
+    clean = 100 + 60 * (np.sin(np.pi * x / period) * np.sin(np.pi * y / period)) ** power
+    grainy = rng.normal(clean, 3)
+    assert psnr(grainy, denoise(grainy, "stripes")) > 42
+    striped = grainy + rng.normal(0, 5, (256, 1))
+    assert psnr(grainy, denoise(striped, "stripes")) > psnr(grainy, striped)
