@@ -76,7 +76,7 @@ def denoise(
         layout = layout._replace(dtype=np.dtype(DEPTHS[str(depth)]))
         scales = Scales(Pages.of(filtered), data_range)
         filtered = [
-            at_depth(page, layout.dtype, None if keep_scale else scales.of(page), warn_user)
+            at_depth(page, layout.dtype, None if keep_scale else scales.of(page), warn_user, _warn_of_loss)
             for page in filtered
         ]
     elif lost := light_lost_to_rounding(pages[0], filtered[0], pages, chain, runner):
@@ -139,6 +139,10 @@ def evaluate(
     if data_range is None and cautions.bits > 16 and (hint := cautions.unused_range("data_range=")):
         warn_user(f"the reference is {hint}")
     return values
+
+
+def _warn_of_loss(what: str) -> None:
+    warn_user(f"left out: {what}")
 
 
 def _checked_range(data_range: float | None) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from denoisecli.core.alpha import with_alpha_applied
 from denoisecli.core.depths import DEPTHS, at_depth
 from denoisecli.core.errors import DenoiseError
-from denoisecli.core.image import Page, Scale
+from denoisecli.core.image import Page
 from denoisecli.core.pages import Pages
 from denoisecli.core.scales import Scales
 from denoisecli.io.formats import Format
@@ -74,9 +74,8 @@ def fitted(pages: Pages, target: Format, options: WriteOptions, foreign: bool, l
         if options.drop_alpha:
             page = replace(page, alpha=None, premultiplied=False)
         if options.depth:
-            page = _at_depth(
-                page, None if options.keep_scale else scales.of(page), np.dtype(DEPTHS[options.depth]), ledger
-            )
+            scale = None if options.keep_scale else scales.of(page)
+            page = at_depth(page, np.dtype(DEPTHS[options.depth]), scale, ledger.note, ledger.lost)
         elif foreign:
             page = _with_known_white(page, target, ledger)
         kinds.add((page.pixels.shape[2], page.pixels.dtype, page.alpha is None))
@@ -94,12 +93,4 @@ def _with_known_white(page: Page, target: Format, ledger: Ledger) -> Page:
     if target.white == "any bits" and page.peak & (page.peak + 1) == 0:
         return page
     ledger.note(f"{target.name.upper()} cannot declare white as {page.peak}; scaled to {page.pixels.dtype}")
-    return _at_depth(page, page.limits, page.pixels.dtype, ledger)
-
-
-def _at_depth(page: Page, scale: Scale | None, dtype: np.dtype[np.generic], ledger: Ledger) -> Page:
-    result = at_depth(page, dtype, scale, ledger.note)
-    had_marks = page.nodata is not None or (page.is_float and np.isnan(page.pixels.min()))
-    if had_marks and dtype.kind != "f" and result.nodata is None:
-        ledger.lost("the marks on samples without data, which are now 0")
-    return result
+    return at_depth(page, page.pixels.dtype, page.limits, ledger.note, ledger.lost)

@@ -83,3 +83,22 @@ def test_a_warning_where_rounding_moves_the_light(photons, spec, options, warns)
 
 def test_keep_scale_needs_a_depth(run, photos):
     assert "needs --depth" in run("filter", photos, "-o", "out", "--keep-scale", code=2).err
+
+
+def test_a_min_is_white_tiff_looks_the_same_as_floats(run):
+    tifffile.imwrite("a.tif", ramp := np.uint8(np.tile(np.arange(64) * 4, (8, 1))), photometric="miniswhite")
+    run("filter", "a.tif", "-o", "b.tif", "-f", "none", "--depth", "float")
+    with tifffile.TiffFile("b.tif") as file:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+        np.testing.assert_allclose(file.asarray(), 1 - ramp / 255, atol=1e-6)
+
+
+def test_floats_that_are_too_narrow_for_the_values_replace_no_original(run):
+    tifffile.imwrite("a.tif", values := np.random.default_rng(0).normal(1e9, 5, (32, 32)))
+    assert "32-bit" in run("filter", "a.tif", "--in-place", "-f", "mean", "--depth", "float").err
+    np.testing.assert_array_equal(tifffile.imread("a.tif"), values)
+
+
+def test_python_warns_of_marks_that_a_depth_cannot_hold():
+    with pytest.warns(DenoiseWarning, match="without data"):
+        denoise(np.pad(np.float32([[np.nan]]), 4, constant_values=0.5), "mean", depth=8)

@@ -96,6 +96,8 @@ def storage_for(page: Page, size: tuple[int, int], old: Storage | None, keeps_ta
     usual = PHOTOMETRICS.get(page.model, tiff.MIN_IS_BLACK)
     old = old or Storage(*size, count, dtype.name, 8 * dtype.itemsize, usual, 0)
     photometric = usual if old.photometric == tiff.PALETTE and not keeps_table else old.photometric
+    if photometric == tiff.MIN_IS_WHITE and page.is_float != old.dtype.startswith("float"):
+        photometric = usual  # Only integers are inverted as they are read and written.
     bits = 8 * dtype.itemsize if page.peak is None else page.peak.bit_length()
     if old.dtype == "bool" and dtype == np.uint8 and count == 1 and np.isin(page.pixels, (0, 255)).all():
         dtype, bits = np.dtype(bool), 1
