@@ -64,6 +64,10 @@ class Document(ABC):
         """Its pages, put together as those of the output that it was written from."""
         return Pages(self.outlines, self.page, Bands(self.rows, self.has_bands))
 
+    def check_like(self, first: "Document") -> None:
+        """Raises DenoiseError unless its samples mean what those of the first frame of a stack do."""
+        return
+
     def is_true_as(self, name: str) -> bool:
         """Would a byte-for-byte copy be right under this file name?"""
         return True

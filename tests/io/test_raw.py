@@ -254,3 +254,23 @@ def test_panasonics_iso_reaches_the_exif():
     through(shoot("a.dng", SCENE[:64, :64], tags=[(23, "H", 1, 3200)]), "a.tif")
     with tifffile.TiffFile("a.tif") as file:
         assert file.pages[0].tags["ExifTag"].value["ISOSpeedRatings"] == 3200
+
+
+@pytest.mark.parametrize("width", [40, 280])
+def test_a_dng_that_is_narrower_than_a_tile(width):
+    through(shoot("a.dng", SCENE[:400, :width]), "b.dng", verify=True)
+    assert psnr(by_libraw("a.dng"), by_libraw("b.dng")) > 45
+
+
+@pytest.mark.parametrize("other", [{"white": 16383}, {"pattern": ((2, 1), (1, 0))}])
+def test_raws_of_other_sensors_are_not_merged(other):
+    samples = np.full((64, 64), 1000, np.uint16)
+    Path("a.dng").write_bytes(dng(samples)), Path("b.dng").write_bytes(dng(samples, **other))
+    with pytest.raises(DenoiseError, match=r"b\.dng has another mosaic, black or white"):
+        through("a.dng", "c.dng", "stack-mean", ["a.dng", "b.dng"])
+
+
+def test_a_dng_that_is_cut_in_its_tags_says_so():
+    through(shoot("a.dng", SCENE[:64, :64]), "b.dng")
+    Path("b.dng").write_bytes(Path("b.dng").read_bytes()[:-20])
+    assert "damaged tag" in through("b.dng", "c.dng", "mean").message

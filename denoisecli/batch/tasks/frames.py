@@ -32,7 +32,7 @@ def open_frames(
         ]
         if first and len(pages) == 1 and source.path != STREAM:  # so that thousands can be merged
             image.close()
-            images.append(Pages(outlines, _reopening(source.path, options, worker, as_stored)))
+            images.append(Pages(outlines, _reopening(source.path, options, worker, as_stored, first)))
         else:
             files.enter_context(image)
             images.append(Pages(outlines, pages.__getitem__))
@@ -47,9 +47,13 @@ def _pictures(image: ImageFile, as_stored: bool) -> Pages:
     return without_thumbnails(image.pages if as_stored else image.developed(image.pages))
 
 
-def _reopening(path: str, options: ReadOptions, worker: Worker, as_stored: bool) -> Callable[[int], Page]:
+def _reopening(
+    path: str, options: ReadOptions, worker: Worker, as_stored: bool, first: ImageFile
+) -> Callable[[int], Page]:
     def page(index: int) -> Page:
         with worker._replace(reserve=None).open(path, options) as image:
+            if as_stored:
+                image.document.check_like(first.document)
             return _pictures(image, as_stored)[index]
 
     return page

@@ -92,18 +92,22 @@ def _storage(dialect: Dialect, array: Array, compression: int, photometric: int,
 def _write_samples(samples: Array, pattern: Array | None, dialect: Dialect, file: BinaryIO) -> list[Entry]:
     # Lossless JPEG predicts each of its components from the one before, so a mosaic's colours are components.
     components = samples.shape[2] if pattern is None else 3 if len(pattern) == 6 else 2
+    step = math.lcm(16, 1 if pattern is None else components)
+    side = min(
+        TILE, max(samples.shape[1] // step, 1) * step
+    )  # LibRaw misreads a tile wider than the picture.
     offsets, lengths = [], []
-    for region in cut(len(samples), samples.shape[1], TILE, TILE):
+    for region in cut(len(samples), samples.shape[1], side, side):
         tile = samples[region]
-        tile = np.pad(tile, [(0, TILE - len(tile)), (0, TILE - tile.shape[1]), (0, 0)]).reshape(
-            TILE, -1, components
+        tile = np.pad(tile, [(0, side - len(tile)), (0, side - tile.shape[1]), (0, 0)]).reshape(
+            side, -1, components
         )
         coded = bytes(imagecodecs.jpeg8_encode(tile, lossless=True, predictor=1, bitspersample=16))
         offsets.append(_append(coded, file))
         lengths.append(len(coded))
     tiling = {
-        tags.TILE_WIDTH: [TILE],
-        tags.TILE_HEIGHT: [TILE],
+        tags.TILE_WIDTH: [side],
+        tags.TILE_HEIGHT: [side],
         tags.TILE_OFFSETS: offsets,
         tags.TILE_LENGTHS: lengths,
     }

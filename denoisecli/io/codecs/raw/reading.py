@@ -23,6 +23,8 @@ from denoisecli.io.exif import build_exif
 from denoisecli.io.xmp import xmp_upright
 
 PIXELS_IN_A_BYTE = 100  # No camera packs more.
+# As shares of white. Some cameras measure both levels anew for each shot.
+BLACK_TOLERANCE, WHITE_TOLERANCE = 0.002, 0.05
 
 
 class Facts(NamedTuple):
@@ -57,6 +59,8 @@ class RawDocument(Document):
         self.structure = structure = Structure.of(content)
         self.raw, self._development = rawpy.RawPy(), list[Development]()
         self.outlines = [self._open()]
+        for damage in structure.damage:
+            self.ledger.lost(damage)
         camera = structure.camera_tags()
         self.metadata.exif = build_exif(camera, structure.dialect.order) if camera else None
         self.metadata.xmp = xmp_upright(structure.data(structure.first, tags.XMP) or None)  # LibRaw turns it.
@@ -152,6 +156,17 @@ class RawDocument(Document):
             return page
         colours = tuple(map(tuple, np.where(self.pattern == 3, 1, self.pattern).tolist()))
         return replace(page, mosaic=True, pattern=colours if len(colours) > 2 else None)
+
+    def check_like(self, first: Document) -> None:
+        if not isinstance(first, RawDocument):
+            return
+        ours, theirs = self.development, first.development
+        if (
+            not np.array_equal(np.asarray(self.pattern), np.asarray(first.pattern))
+            or abs(ours.white - theirs.white) > WHITE_TOLERANCE * theirs.white
+            or np.abs(ours.blacks - theirs.blacks).max() > BLACK_TOLERANCE * theirs.white
+        ):
+            raise DenoiseError(f"the frames differ: {self.content.name} has another mosaic, black or white")
 
     def developed(self, pages: Pages) -> Pages:
         [page], development = pages, self.development

@@ -14,6 +14,7 @@ from denoisecli.io.codecs.tiff import tags
 from denoisecli.io.content import Content
 from denoisecli.io.directories import Dialect, Entry, link_of, read_directory
 from denoisecli.io.exif import PREFIX, parse_exif
+from denoisecli.io.ledger import Ledger
 
 HEAD = 1 << 20  # A file that is no TIFF keeps its EXIF within so many bytes.
 CANON_BLOCKS = {b"CMT2": directories.EXIF, b"CMT4": directories.GPS}
@@ -34,6 +35,7 @@ class Structure(NamedTuple):
     dialect: Dialect
     first: list[Entry]
     others: list[list[Entry]]
+    damage: Sequence[str] = ()  # the tags of a DNG that cannot be read
 
     @classmethod
     def of(cls, content: Content) -> "Structure":
@@ -43,7 +45,7 @@ class Structure(NamedTuple):
             return cls(*_embedded_exif(head), [])
         dialect = Dialect("<" if head[:2] == b"II" else ">")
         offset = dialect.pointer.unpack_from(head, 4)[0]
-        first = read_directory(content, offset, dialect)
+        first = read_directory(content, offset, dialect, ledger := Ledger())
         places = list(dialect.numbers(first, directories.SUB_DIRECTORIES)[:MOST_DIRECTORIES])
         is_dng = bool(dialect.numbers(first, DNG_VERSION))
         while (
@@ -52,9 +54,8 @@ class Structure(NamedTuple):
             and (offset := link_of(content, offset, dialect)[1] or 0)
         ):
             places.append(offset)
-        found = cls(
-            dialect, first, [read_directory(content, place, dialect) for place in dict.fromkeys(places)]
-        )
+        others = [read_directory(content, place, dialect, ledger) for place in dict.fromkeys(places)]
+        found = cls(dialect, first, others, list(ledger.losses) if is_dng else ())
         for entries in found.all if head[2:4] in (b"*\0", b"\0*") else ():
             for codes in PIXEL_POINTERS[:2]:
                 spans = zip(*(dialect.numbers(entries, code) for code in codes), strict=False)
