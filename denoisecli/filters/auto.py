@@ -44,7 +44,7 @@ def spec_for(diagnosis: Diagnosis) -> str:
 
 def plan(sample: Sequence[Tile], values: Values, trial: Trial) -> list[str | Resolved] | None:
     if sample[0].page and sample[0].page.is_labels:
-        sample[0].warn("it is a map of labels, which auto leaves alone")
+        sample[0].warn("it is a map of labels, which auto leaves alone; if it is not, use -f learned")
         return []
     if not values["strength"]:
         return []

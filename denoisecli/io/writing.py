@@ -27,6 +27,7 @@ from denoisecli.io.formats import Format
 from denoisecli.io.ledger import Ledger, listed
 from denoisecli.io.orientation import cropped, displayed
 from denoisecli.io.reading import STREAM, ImageFile, without_thumbnails
+from denoisecli.io.volume_axes import in_volume_order
 from denoisecli.io.xmp import without_attachments, xmp_upright
 
 PROFILE_SPACES = {b"GRAY": "grey", b"RGB ": "rgb", b"CMYK": "cmyk"}
@@ -159,6 +160,8 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
     """Takes from the metadata, and enters in the ledger, what the target has no place for."""
     if len(pictures := without_thumbnails(pages)) < len(pages):
         ledger.kept("thumbnails")
+    if target.name in ("mrc", "nifti"):
+        pictures = in_volume_order(pictures)
     if metadata.crop:
         pictures = cropped(pictures, metadata.crop)
         ledger.kept("the pixels outside its crop")

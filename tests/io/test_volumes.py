@@ -174,3 +174,18 @@ def test_scaled_integers_say_what_they_cut_off_and_can_become_floats(suffix):
     assert not through(frames[0], out, "stack-mean", frames, depth="float", verify=True).message
     result = nibabel.load(out).get_fdata() if suffix == "nii" else fits.getdata(out)
     assert result.mean() == pytest.approx(250, abs=0.5) and result.std() == pytest.approx(5, abs=0.3)
+
+
+def test_a_hyperstack_keeps_its_axes():
+    stack = random_image((3, 4, 2, 10, 12), "uint16")
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "TZCYX"})
+    through("a.tif", "a.nii", verify=True), through("a.tif", "a.mrc", verify=True)
+    np.testing.assert_array_equal(nibabel.load("a.nii").get_fdata(), stack.transpose(4, 3, 1, 0, 2))
+    np.testing.assert_array_equal(mrcfile.read("a.mrc"), np.moveaxis(stack, 2, 0).reshape(6, 4, 10, 12))
+
+
+def test_sparse_counts_are_no_labels():
+    counts = np.int8(np.random.default_rng(0).poisson(0.1, (5, 64, 64)))
+    counts[:, 0, 0] = 1
+    mrcfile.write("a.mrc", counts)
+    assert "labels" not in through("a.mrc", "b.mrc", "auto", depth="float", keep_scale=True).message

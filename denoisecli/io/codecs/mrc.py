@@ -11,6 +11,7 @@ from denoisecli.core.image import Page
 from denoisecli.io.codecs.common.volumes import Statistics, Volume
 from denoisecli.io.content import Content
 from denoisecli.io.document import Output
+from denoisecli.io.volume_axes import volume_shape
 
 HEADER, VERSION = dtypes.HEADER_DTYPE, 20141
 BYTES, COMPLEX_MODES = 0, (3, 4)
@@ -60,8 +61,10 @@ describe = MrcDocument
 
 def _new_header(first: Page, output: Output) -> Any:
     header, count, leading = np.zeros((), HEADER.newbyteorder("<")), len(output.pages), output.metadata.shape
-    is_volume = any(outline.place.depth for outline in output.pages.outlines)
-    depth = leading[-1] if len(leading) > 1 and math.prod(leading) == count else count if is_volume else 1
+    if declared := volume_shape(output.pages.outlines):
+        depth = declared[-1]
+    else:
+        depth = leading[-1] if len(leading) > 1 and math.prod(leading) == count else 1
     header["ispg"] = IMAGE_STACK if depth == 1 else VOLUME if depth == count else VOLUME_STACKS[0]
     for names, values in (
         (("nx", "ny"), (first.width, first.height)),
@@ -87,11 +90,13 @@ def write(output: Output, file: BinaryIO) -> None:
             )
             if source and not output.converted:
                 dtype = source.dtype
-            else:  # The standard has no unsigned bytes, so those are widened.
+            else:
                 header["mode"] = utils.mode_from_dtype(page.pixels.dtype)
                 dtype = np.dtype(utils.dtype_from_mode(header["mode"])).newbyteorder(
                     source.order if source else "<"
                 )
+                if dtype.itemsize > page.pixels.itemsize:
+                    output.ledger.note("MRC has no unsigned bytes, so the same values are written in 16 bits")
         statistics.add(page.pixels)
         file.write(np.ascontiguousarray(page.pixels, dtype).data)
     if source and len(output.pages) != len(source.outlines):

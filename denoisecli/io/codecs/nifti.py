@@ -14,6 +14,7 @@ from denoisecli.io.codecs.common.volumes import Statistics, Volume
 from denoisecli.io.content import Content
 from denoisecli.io.document import Output
 from denoisecli.io.ledger import Ledger
+from denoisecli.io.volume_axes import volume_shape
 
 COMPLEX_TYPES, COLOUR_TYPES = (32, 1792, 2048), {128: 3, 2304: 4}
 LABEL_INTENTS = 1002, 1003
@@ -87,11 +88,11 @@ def _set_type(header: Any, page: Page) -> np.dtype[Any]:
 
 def _shape(first: Page, output: Output) -> tuple[int, ...]:
     """From the fastest axis."""
-    outlines, leading = output.pages.outlines, output.metadata.shape
-    if math.prod(leading) != len(outlines):
-        leading = (len(outlines),)
-    is_movie = len(leading) == 1 and any(outline.place.time for outline in outlines)
-    return first.width, first.height, *(1,) * is_movie, *leading[::-1]
+    count, leading = len(output.pages), list(volume_shape(output.pages.outlines) or output.metadata.shape)
+    leading = leading if math.prod(leading) == count else [count]
+    while leading[:1] == [1]:
+        del leading[0]
+    return first.width, first.height, *leading[::-1]
 
 
 def write(output: Output, file: BinaryIO) -> None:

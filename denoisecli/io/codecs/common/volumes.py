@@ -53,16 +53,17 @@ class Volume(Document):
 
     @cached_property
     def _is_labels(self) -> bool:
+        if self.declares_labels:
+            return True
         same = total = 0
-        for values in (
-            () if self.declares_labels else map(self.stored, spread(len(self.outlines), SLICES_TESTED))
-        ):
+        for values in map(self.stored, spread(len(self.outlines), SLICES_TESTED)):
             if values.dtype.kind == "f" and (values != np.rint(values)).any():
                 return False
-            inside = values[:, 1:] != values[0, 0]
-            same = same + int(np.sum(inside & (values[:, 1:] == values[:, :-1])))
-            total = total + int(inside.sum())
-        return self.declares_labels or same > SAME_AS_NEIGHBOUR * total
+            levels, counts = np.unique(values[::2, ::2], return_counts=True)
+            inside = values[:, 1:] != levels[counts.argmax()]  # The commonest value is the background.
+            same += int(np.sum(inside & (values[:, 1:] == values[:, :-1])))
+            total += int(inside.sum())
+        return same > SAME_AS_NEIGHBOUR * total
 
 
 class Statistics:
