@@ -72,12 +72,13 @@ def _plainest(page: Page, hides: bool) -> tuple[Array, Array]:
 def _means(colours: Array, alpha: Array, page: Page) -> list[tuple[Array, Array]]:
     def over(values: Array, height: int, width: int) -> tuple[Array, Array]:
         starts = np.arange(0, values.shape[0], height), np.arange(0, values.shape[1], width)
-        counts = np.outer(
-            *(np.diff(each, append=side) for each, side in zip(starts, values.shape, strict=False))
-        )
+        sides = [np.diff(each, append=side) for each, side in zip(starts, values.shape, strict=False)]
+        counts = np.outer(*sides)
         values = np.add.reduceat(values, starts[0], 0) if height > 1 else values
         values = np.add.reduceat(values, starts[1], 1) if width > 1 else values
-        return values / counts[..., None], counts[..., None]
+        # Colour is coded more coarsely, so a thin strip of it at the edge says as little as a small square.
+        evidence = np.minimum.outer(*sides) ** 2 if height == width else counts
+        return values / counts[..., None], evidence[..., None]
 
     with np.errstate(over="ignore"):
         shades = np.nan_to_num(np.multiply(colours, 1 / page.opaque, dtype=np.float32), posinf=0, neginf=0)

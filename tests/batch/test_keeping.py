@@ -87,3 +87,10 @@ def test_a_preview_shows_colour_by_the_profile():
     ).crops
     # This is by the matrix from Display P3 to sRGB in CSS Color 4.
     np.testing.assert_allclose([crop[1][0, 0], crop[2][0][1][0, 0]], [(215, 92, 97)] * 2, atol=1)
+
+
+def test_a_resumed_run_brings_the_sidecars_of_what_is_done(run, photos):
+    (photos / "a.xmp").write_text("edits")
+    run("filter", photos, "-o", "out", "-f", "mean")
+    run("filter", photos, "-o", "out", "-f", "mean", "--skip-existing", "--sidecars")
+    assert Path("out/a.xmp").read_text() == "edits"

@@ -96,6 +96,10 @@ def _convert(recipe: Recipe, target: Target, worker: Worker, files: ExitStack) -
     for copy, path in enumerate(target.paths(recipe.copies)):
         outcome = Outcome(source.path, path, recipe.spec)
         if reason := _reason_to_skip(recipe, target, worker.locate(path)):
+            # A run may have been stopped between a picture and its sidecars, or have been without them.
+            if recipe.sidecars and target.stamp is None:
+                for pair in sidecars_of(worker.locate(source.path), worker.locate(path)):
+                    reason = "; ".join([reason, *copy_beside(*pair, recipe.keep_dates)])
             yield outcome._replace(status="skipped", message=reason)
             continue
         if target.stamp is not None and not os.access(worker.locate(path), os.W_OK):
