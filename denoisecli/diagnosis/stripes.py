@@ -19,7 +19,7 @@ SCENE_STEP = 4.5  # A step of so many standard deviations belongs to the scene.
 # Steps are periodic if a period explains this many times the variance that chance would.
 PERIODIC, LONGEST_PERIOD = 12.0, 40
 # The scene repeats if the spread of the steps along a row does, by this share of what their mean does.
-LATTICE = 0.4
+LATTICE = 0.2
 # Stripes are beyond doubt if the bands agree on this share of their power, the steps of successive rows
 # cancel as those of independent offsets do (-0.5), and they have this share of the grain's σ.
 AGREED, CANCELLING, VISIBLE = 0.75, (-0.95, -0.3), 0.35
@@ -33,6 +33,13 @@ class Stripes(NamedTuple):
     offsets: Array
     gains: Array
     pivots: Array
+
+
+class _AlongRows(NamedTuple):
+    """For each pair of rows, the mean and the standard deviation of the steps between them."""
+
+    means: Array
+    spreads: Array
 
 
 def _bands(plane: Array, most: int) -> Array:
@@ -77,27 +84,31 @@ def _repeating(values: Array, period: int) -> tuple[Array, float]:
     return pattern, float(np.sum(pattern**2) / (period - 1) / (np.var(values - pattern) + 1e-300))
 
 
-def _periodic_part(steps: Array) -> Array:
-    """What repeats exactly in one value for each row, as where a few detectors of a scanner take turns."""
-    found = [_repeating(steps, period) for period in range(2, min(LONGEST_PERIOD, len(steps) // 4) + 1)]
-    pattern, ratio = max(found, key=lambda each: each[1])
-    return pattern if ratio > PERIODIC else np.zeros(len(steps))
+def _periodic_part(steps: Array, along_rows: _AlongRows) -> Array | None:
+    """What repeats exactly in one step for each row, as where a few detectors of a scanner take turns.
+
+    None if the scene itself repeats. Its steps vary along some rows and not others, and a stripe's do not.
+    """
+    periods = range(2, min(LONGEST_PERIOD, len(steps) // 4) + 1)
+    period = max(periods, key=lambda period: _repeating(steps, period)[1])
+    pattern, ratio = _repeating(steps, period)
+    if ratio <= PERIODIC:
+        return np.zeros(len(steps))
+    (means, _), (spreads, spread_ratio) = (_repeating(values, period) for values in along_rows)
+    is_smooth = np.mean(pattern[1:] * pattern[:-1]) > 0  # Detectors differ from their neighbours at random.
+    is_lattice = spread_ratio > PERIODIC / 4 and (is_smooth or spreads.std() > LATTICE * means.std())
+    return None if is_lattice else pattern
 
 
-def _is_lattice(steps: Array) -> bool:
-    """Does the scene itself repeat? Its steps then vary along some rows and not others. A stripe's do not."""
-    along_rows = steps.swapaxes(0, 1).reshape(steps.shape[1], -1)
-    return bool(
-        _periodic_part(along_rows.std(axis=1)).std() > LATTICE * _periodic_part(along_rows.mean(axis=1)).std()
-    )
-
-
-def _stripes_in(steps: Array, may_repeat: bool) -> Array:
+def _stripes_in(steps: Array, along_rows: _AlongRows, are_gains: bool) -> Array:
     """From bands × steps between rows, the stripe of each row."""
     from scipy import fft, ndimage
 
     steps = _without_scene_steps(steps)
-    periodic = _periodic_part(steps.mean(axis=0)) if may_repeat else np.zeros(steps.shape[1])
+    periodic = _periodic_part(steps.mean(axis=0), along_rows)
+    if periodic is None and are_gains:  # A gain for each row would explain a lattice away.
+        return np.zeros(steps.shape[1] + 1)
+    periodic = np.zeros(steps.shape[1]) if periodic is None else periodic
     profiles = np.pad(_without_scene_steps(steps - periodic), [(0, 0), (1, 0)]).cumsum(axis=1)
     spectra = fft.dct(profiles, norm="ortho")
     shared, unshared = spectra.mean(axis=0), spectra.var(axis=0, ddof=1) / len(spectra)
@@ -127,9 +138,9 @@ def measure_stripes(plane: Array, valid: Array | None) -> Stripes | None:
     calm = known / (1 + np.maximum(busy, 0) / (max(np.quantile(busy, 0.3), 0) + 1e-12 * busy.max() + 1e-300))
     steps = np.diff(bands, axis=1)
     levels, weights = (above[:, 1:] + above[:, :-1]) / 2, np.minimum(calm[:, 1:], calm[:, :-1])
-    may_repeat = not _is_lattice(steps)
-    offsets, gains = (_stripes_in(each, may_repeat) for each in _fitted_steps(steps, levels, weights))
-    return Stripes(offsets, gains, pivots)
+    along_rows = _AlongRows(steps.mean(axis=(0, 2)), steps.std(axis=(0, 2)))
+    offsets, gains = _fitted_steps(steps, levels, weights)
+    return Stripes(_stripes_in(offsets, along_rows, False), _stripes_in(gains, along_rows, True), pivots)
 
 
 def has_certain_stripes(plane: Array) -> bool:
