@@ -1,5 +1,7 @@
 """Making image files, putting them through the program, and reading them with other code."""
 
+import os
+
 import numpy as np
 import png
 from PIL import Image, ImageCms, ImageSequence
@@ -34,6 +36,8 @@ def through(source, target, spec="none", frames=(), nodata=None, **options):
     stack = tuple(Source(name, name) for name in frames)
     recipe = Recipe(spec, WriteOptions(**options), ReadOptions(nodata=nodata), frames=stack)
     in_place = stamp(target) if str(source) == target else None
+    if os.path.exists(target):  # An earlier output has the permissions of its source, which may be read-only.
+        os.chmod(target, 0o644)
     task = Target(Source(str(source), "a"), target, format_to_write(target).name, in_place)
     [outcome] = convert(recipe, task, Worker(Tiler(Cores(1))))
     if outcome.status == "error":

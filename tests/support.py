@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import os
 import shutil
@@ -63,3 +64,11 @@ def limited(name, size):
     import resource
 
     return lambda: resource.setrlimit(getattr(resource, name), (size, size))
+
+
+def link(name, target):
+    """A symbolic link. The test is skipped where there are none: Wine, or Windows without the privilege."""
+    with contextlib.suppress(OSError):
+        os.symlink(target, name)
+    if not os.path.islink(name):
+        pytest.skip("needs symbolic links")

@@ -95,11 +95,9 @@ def set_up_streams() -> None:
             duplicate = os.dup(descriptor) if name == "stderr" else descriptor
             raw = io.BufferedWriter(_ForgivingStream(duplicate, "w", closefd=False))
             encoding = stream.encoding if stream.isatty() else "utf-8"
-            setattr(
-                sys,
-                name,
-                io.TextIOWrapper(raw, encoding, "backslashreplace", line_buffering=name == "stderr"),
-            )
+            # Lines end alike on every system, so that a table is the same in a pipe as in a file.
+            text = io.TextIOWrapper(raw, encoding, "backslashreplace", "\n", line_buffering=name == "stderr")
+            setattr(sys, name, text)
 
 
 def route_warnings() -> None:

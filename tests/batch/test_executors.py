@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import rows
+from support import only_on_posix, rows
 
 from denoisecli.batch.executors import processes, threads
 from denoisecli.batch.executors.executor import Executor
@@ -30,6 +30,7 @@ def test_large_images_are_in_memory_one_at_a_time(monkeypatch):
     assert all(len(together) == 1 or sum(together) <= 300 for together in seen)
 
 
+@only_on_posix("fork")
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_processes_hand_large_images_back(monkeypatch):
     monkeypatch.setattr(processes, "sample_budget", lambda jobs: 200)
@@ -44,6 +45,7 @@ def test_processes_hand_large_images_back(monkeypatch):
     ]
 
 
+@only_on_posix("SIGCHLD")
 def test_a_caller_that_ignores_its_children(run, photos):
     for number in range(14):
         shutil.copy(photos / "a.png", photos / f"{number}.png")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
-from support import pixels, rows, sample, tree
+from support import only_on_posix, pixels, rows, sample, tree
 
 PROGRAM = [sys.executable, "-m", "denoisecli"]
 
@@ -58,6 +58,9 @@ def test_killed_and_resumed(run, batch):
     for moment in sorted(random.Random(1).sample(range(150), KILLS)):
         kill_once(Path(f"out/{moment:03}.png").exists, "-o", "out", "--skip-existing")
     assert "skipped" in run("filter", "in", "-o", "out", "-f", "mean", "--skip-existing").err
+    # Only Linux can write a file that has no name yet. Elsewhere a kill leaves a hidden one.
+    for litter in Path("out").glob(".denoisecli-*.tmp") if sys.platform != "linux" else ():
+        litter.unlink()
     assert tree("out") == batch[1]
 
 
@@ -66,6 +69,7 @@ def hear_ctrl_c():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
+@only_on_posix("way to send SIGINT to one process")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_ctrl_c(jobs):
     Path("in").mkdir()
@@ -84,11 +88,10 @@ def test_ctrl_c(jobs):
 def test_a_file_that_was_announced_before_ctrl_c_has_its_row(photos):
     interrupted_at_first_line = (
         "import signal; from denoisecli.__main__ import main; from denoisecli.cli.console import console;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "console.detail = lambda line: signal.raise_signal(signal.SIGINT); main()"
     )
     arguments = ["filter", photos, "-o", "out", "-f", "mean", "-j", "1", "--csv", "log.csv"]
-    result = subprocess.run(
-        [sys.executable, "-c", interrupted_at_first_line, *arguments], timeout=60, preexec_fn=hear_ctrl_c
-    )
+    result = subprocess.run([sys.executable, "-c", interrupted_at_first_line, *arguments], timeout=60)
     assert result.returncode == 130
     assert [Path(row["input"]).name for row in rows("log.csv")] == ["a.png"]

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from PIL import Image
-from support import pixels, random_image, tree
+from support import link, pixels, random_image, tree
 
 from denoisecli import denoise
 
@@ -14,7 +14,9 @@ from denoisecli import denoise
     "output", ["photos/a.png", "./photos/../photos/a.png", "soft.png", "hard.png", "photos", "link"]
 )
 def test_an_input_is_never_the_output_by_any_name(run, photos, output):
-    os.symlink("photos/a.png", "soft.png"), os.link("photos/a.png", "hard.png"), os.symlink("photos", "link")
+    os.link("photos/a.png", "hard.png")
+    if output in ("soft.png", "link"):
+        link("soft.png", "photos/a.png"), link("link", "photos")
     before = tree(".")
     assert "--in-place" in run("filter", "photos/a.png", "-o", output, "-f", "median", code=2).err
     assert tree(".") == before
@@ -25,7 +27,7 @@ def test_an_input_is_never_the_output_by_any_name(run, photos, output):
     [
         ("filter photos/a.png photos/sub/a.png -o out -f mean", "both be written"),
         ("filter photos/a.png photos/a.bmp -o out --format tiff -f mean", "both be written"),
-        ("filter photos --in-place --format png -f mean", "photos/a.png"),
+        ("filter photos --in-place --format png -f mean", os.path.join("photos", "a.png")),
         ("filter photos -o out -f mean --csv photos/b.png", "is an input"),
         ("filter photos/a.png -o out -f mean --csv photos/b.png", "an image's"),
         ("filter photos/a.png -o out -f mean --csv logs/", "a folder's"),
@@ -44,7 +46,7 @@ def test_a_plan_that_could_lose_a_file_is_refused_before_any_work(run, photos, a
 
 
 def test_in_place_filters_a_linked_file_once_and_keeps_the_link(run, photos):
-    (photos / "link.png").symlink_to("a.png")
+    link(photos / "link.png", "a.png")
     expected = denoise(pixels(photos / "a.png"), "mean")
     run("filter", photos, "--in-place", "-f", "mean")
     assert (photos / "link.png").is_symlink()

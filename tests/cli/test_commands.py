@@ -22,7 +22,7 @@ def test_a_tree_is_mirrored_and_the_log_repeats_the_result(run, photos):
     run("filter", photos, "-o", "out", "-f", "lee", "-f", "median", "--csv", "log.csv")
     log = rows("log.csv")
     assert list(log[0]) == ["input", "output", "spec", "width", "height", "seconds", "status", "message"]
-    assert [row["output"] for row in log] == ["out/a.png", "out/b.png", "out/sub/c.png"]
+    assert [Path(row["output"]).as_posix() for row in log] == ["out/a.png", "out/b.png", "out/sub/c.png"]
     assert (log[2]["width"], log[2]["height"], log[2]["status"]) == ("80", "64", "ok")
     assert log[2]["spec"].count("/") == 2  # a σ for each channel
     run("filter", log[2]["input"], "-o", "again.png", "-f", log[2]["spec"])
@@ -38,22 +38,18 @@ def test_auto_is_the_default_and_says_what_it_chose(run, photos):
 def test_clutter_is_passed_over_and_outputs_are_not_filtered_again(run, photos):
     for name in ("Thumbs.db", ".DS_Store", "._a.png", "notes.txt"):
         (photos / name).write_text("x")
-    (photos / "loop").symlink_to(".")
-    os.mkfifo(photos / "pipe.png")
+    if has_special_files := os.name == "posix":
+        (photos / "loop").symlink_to(".")
+        os.mkfifo(photos / "pipe.png")
     for _ in range(2):
-        assert "3 written, 6 passed over" in run("filter", photos, "-o", photos / "out", "-f", "none").err
+        said = run("filter", photos, "-o", photos / "out", "-f", "none").err
+        assert f"3 written, {6 if has_special_files else 4} passed over" in said
 
 
 def test_awkward_names(run, photos):
-    names = [
-        "UPPER.JPG",
-        "a b [1].jpeg",
-        "фото.tiff",
-        os.fsdecode(b"caf\xe9.png"),
-        "=1+1.png",
-        "\x1b[2J.png",
-        "bare",
-    ]
+    names = ["UPPER.JPG", "a b [1].jpeg", "фото.tiff", "=1+1.png", "bare"]
+    if os.name == "posix":  # Windows allows neither.
+        names += ["\x1b[2J.png", os.fsdecode(b"caf\xe9.png")]
     Path("in").mkdir()
     for name in names:
         shutil.copy(photos / "a.png", Path("in", name))  # PNG, whatever the name says
@@ -73,7 +69,7 @@ def test_awkward_names(run, photos):
         cwd="in",
     )
     assert {row["reference"] for row in rows("a.csv")} == {"'=1+1.png"}
-    assert json.loads(Path("a.json").read_text())[3]["test"] == "caf\\xe9.png"
+    assert json.loads(Path("a.json").read_bytes())[-1]["test"] == ("caf\\xe9.png" if names[5:] else "bare")
     assert len(ElementTree.parse("a.xml").findall(".//testcase")) == len(names)
 
 

@@ -16,7 +16,10 @@ from support import limited, random_image, rows, sample, tree
 def test_bad_files_cost_a_line_each_and_the_rest_are_done(run, photos):
     (photos / "empty.png").touch()
     (photos / "text.jpg").write_text("not a picture")
-    (photos / "gone.png").symlink_to("nowhere")
+    if os.name == "posix":
+        (photos / "gone.png").symlink_to("nowhere")
+    else:
+        (photos / "gone.png").touch()
     for extension in ("png", "jpg", "gif", "tif", "bmp", "webp", "ppm"):
         path = photos / f"cut.{extension}"
         Image.fromarray(sample("coffee")).save(path)

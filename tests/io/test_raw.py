@@ -29,7 +29,7 @@ SCENE = 0.4 * (np.array(Image.fromarray(COLOUR).resize((528, 528))) / 255) ** 2.
 
 def shoot(name, scene, sensor="Bayer", photons=None, tags=(), seed=0, hot=None):
     """`scene` is linear sRGB, or one grey level for all channels."""
-    light = np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)) @ FROM_SRGB.T
+    light = np.maximum(np.broadcast_to(np.atleast_3d(scene), (*scene.shape[:2], 3)) @ FROM_SRGB.T, 0)
     pattern = SENSORS[sensor]
     if pattern is not None:
         y, x = np.indices(light.shape[:2])
@@ -162,19 +162,19 @@ def test_a_raw_burst_becomes_one_dng(sensor, spec, shift):
 
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_a_dng_keeps_its_picture_and_its_tags(sensor):
-    own = [
+    tags = [
         opcode_list(51022, (1, bytes(68))),
         (50730, "2i", 1, (1, 2)),
         (274, "H", 1, 6),
         (50936, "s", 0, "Look"),
     ]
-    assert not through(shoot("a.dng", SCENE, sensor, 2000, own), "b.dng", verify=True).message
+    assert not through(shoot("a.dng", SCENE, sensor, 2000, tags), "b.dng", verify=True).message
     assert psnr(by_libraw("a.dng"), by_libraw("b.dng")) > 55
     with tifffile.TiffFile("a.dng") as old, tifffile.TiffFile("b.dng") as new:
         first, samples = new.pages[0], new.pages[0].pages[0]
         for code in (272, 274, 50730, 50936):
             assert first.tags[code].value == old.pages[0].tags[code].value
-        assert samples.tags[51022].value == own[0][3] and samples.compression.name == "JPEG"
+        assert samples.tags[51022].value == tags[0][3] and samples.compression.name == "JPEG"
     assert "distortion" in through("a.dng", "b.tif").message
 
 
