@@ -2,9 +2,11 @@
 
 import io
 import struct
+import sys
 import zlib
 
 import numpy as np
+import pytest
 import tifffile
 from files import RGB
 from PIL import Image
@@ -112,3 +114,15 @@ def dng(mosaic, white=4095, pattern=((0, 1), (1, 2)), more=()):
     with tifffile.TiffFile(buffer := io.BytesIO(data), mode="r+") as file:
         file.pages[0].tags[262].overwrite(34892)
     return buffer.getvalue()
+
+
+def _libraw_develops():
+    import rawpy
+
+    with rawpy.imread(io.BytesIO(dng(np.full((64, 64), 2000, np.uint16)))) as raw:
+        return raw.postprocess().any(axis=2).all()
+
+
+develops_raws = pytest.mark.skipif(
+    sys.platform == "win32" and not _libraw_develops(), reason="LibRaw cannot run on Wine's own OpenMP"
+)

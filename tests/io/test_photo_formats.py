@@ -9,7 +9,7 @@ import pi_heif
 import pytest
 import rawpy
 import tifffile
-from containers import FROM_SRGB, dng, encoded
+from containers import FROM_SRGB, develops_raws, dng, encoded
 from files import ICC, RGB, XMP, camera_exif, median, through
 from pictures import COLOUR
 from PIL import Image, ImageCms, ImageOps
@@ -52,7 +52,7 @@ def independent(path):
     return develop(path) if path.parent.name == "raw" else DECODERS[path.suffix](path.read_bytes())
 
 
-@pytest.mark.parametrize("folder", ["heif", "avif", "jxl", "raw"])
+@pytest.mark.parametrize("folder", ["heif", "avif", "jxl", pytest.param("raw", marks=develops_raws)])
 def test_public_samples_equal_another_reading(data, folder):
     paths = [path for path in sorted((data / "formats" / folder).iterdir()) if path.suffix != ".txt"]
     assert paths
@@ -154,6 +154,7 @@ def test_a_colour_description_becomes_a_profile():
 
 
 @pytest.mark.parametrize("shot, read", [(0, 60), (2, 40), (8, 20)])
+@develops_raws
 def test_denoising_the_mosaic_beats_denoising_the_developed_picture(shot, read):
     light = 1500 * (COLOUR / 255) ** 2.2 @ FROM_SRGB.T
     mosaic = light[..., 1].copy()
@@ -225,6 +226,7 @@ def test_the_comment_of_a_jpeg_within_a_jpeg_xl_is_named():
         assert ("JPEG that it was made from" in through("a.jxl", "b.jxl", "median").message) == bool(comment)
 
 
+@develops_raws
 def test_the_data_range_of_a_raw_file_is_the_sensors():
     Path("a.dng").write_bytes(dng(np.uint16(random_image((64, 64))) * 4 + 256))
     through("a.dng", "b.png", depth="8", data_range=4095)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import rawpy
 import tifffile
-from containers import FROM_SRGB, dng
+from containers import FROM_SRGB, develops_raws, dng
 from files import through
 from pictures import COLOUR
 from PIL import Image, ImageCms
@@ -17,6 +17,7 @@ from support import program, psnr, tree
 
 from denoisecli import DenoiseError
 
+pytestmark = develops_raws
 BLACK, WHITE = 256, 4095
 BAYER = np.array([[0, 1], [1, 2]])
 X_TRANS = np.array(
@@ -274,3 +275,13 @@ def test_a_dng_that_is_cut_in_its_tags_says_so():
     through(shoot("a.dng", SCENE[:64, :64]), "b.dng")
     Path("b.dng").write_bytes(Path("b.dng").read_bytes()[:-20])
     assert "damaged tag" in through("b.dng", "c.dng", "mean").message
+
+
+def test_a_development_that_is_left_empty_is_an_error(monkeypatch):
+    empty = np.zeros((64, 64, 3), np.uint16)
+    monkeypatch.setattr(
+        "denoisecli.io.codecs.raw.development.Development.as_unpacked", lambda *_, **__: empty
+    )
+    with pytest.raises(DenoiseError, match="empty"):
+        developed(shoot("a.dng", np.full((64, 64), 0.1)))
+    assert not developed(shoot("a.dng", np.zeros((64, 64)))).any()

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from denoisecli.core.errors import DenoiseError
 from denoisecli.core.image import Array, Scale, row_blocks, store
 from denoisecli.io.codecs.common.colour import light_to_srgb
 from denoisecli.io.codecs.raw import structure as dng
 from denoisecli.io.codecs.raw.opcodes import GAIN_MAP, VIGNETTE, Opcode, correct_shading, read_opcodes
 from denoisecli.io.codecs.raw.structure import Structure
 
-WHITE = 65535
+WHITE, DARK = 65535, 100
 SHADING = GAIN_MAP, VIGNETTE
 MOST_STOPS = 10
 
@@ -65,14 +66,19 @@ class Development:
                 target[rows],
                 Scale(0, WHITE),
             )
+        dark_share = np.mean(target[::7, ::7] < DARK)
         del light
-        return self.as_unpacked(
+        picture = self.as_unpacked(
             user_black=0,
             user_cblack=[0] * 4,
             user_sat=WHITE,
             half_size=quickly,
             user_flip=0 if quickly else None,
         )
+        # A faulty OpenMP, such as Wine's own, makes LibRaw skip most rows with no error.
+        if np.mean(~picture[::7, ::7].any(axis=2)) > dark_share + 0.5:
+            raise DenoiseError("LibRaw left most of the picture empty; reinstall the extra 'photo'")
+        return picture
 
     def as_unpacked(self, **settings: Any) -> Array:
         # LibRaw would otherwise brighten each picture by its own brightest pixels.
