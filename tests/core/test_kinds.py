@@ -9,7 +9,8 @@ import pytest
 from support import random_image, rows
 
 import denoisecli
-from denoisecli import DenoiseError, Filter
+from denoisecli import DenoiseError, Filter, denoise
+from denoisecli.core.registry import Registry
 from denoisecli.model import runtime
 
 PLUGIN = """
@@ -102,3 +103,18 @@ def test_the_way_to_each_network_is_short(monkeypatch):
     monkeypatch.setattr("denoisecli.cli.main.route_warnings", lambda: None, raising=False)
     assert run(["filter", "a.npy", "-o", "b.npy", "-j", "1"]) == 0
     assert len(depths) == 3 and max(depths) < 18
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        {"apply": lambda tile: tile.data[1:]},
+        {"apply": lambda tile: tile.data, "margin": lambda values: 1},
+        {"across": lambda frames: frames.tiles[0].data, "stack": True},
+    ],
+    ids=["by page", "by tile", "across frames"],
+)
+def test_a_result_of_the_wrong_shape_is_refused(monkeypatch, way):
+    monkeypatch.setattr("denoisecli.api.FILTERS", Registry("filter", [Filter(name="odd", summary="", **way)]))
+    with pytest.raises(DenoiseError, match="odd returned shape"):
+        denoise(MOVIE, "odd")

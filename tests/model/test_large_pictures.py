@@ -31,7 +31,8 @@ def test_the_cores_change_no_pixel(pair):
     np.testing.assert_array_equal(*(denoise(pair[1], "auto:effort=low", jobs=jobs) for jobs in (1, 3)))
 
 
-def test_the_noise_is_estimated_once(monkeypatch):
+@pytest.mark.parametrize("nodata", [None, 100])
+def test_the_noise_is_estimated_once(monkeypatch, nodata):
     encoded, run = [], runtime.Network.run
 
     def counted(network, **inputs):
@@ -40,7 +41,7 @@ def test_the_noise_is_estimated_once(monkeypatch):
 
     monkeypatch.setattr(runtime.Network, "run", counted)
     noisy = np.random.default_rng(0).normal(GREY, 15)
-    assert psnr(GREY, denoise(noisy)) > psnr(GREY, noisy) + 4 and sum(encoded) == 1
+    assert psnr(GREY, denoise(noisy, nodata=nodata)) > psnr(GREY, noisy) + 4 and sum(encoded) == 1
 
 
 @pytest.mark.parametrize("dtype", ["uint16", "float32"])
