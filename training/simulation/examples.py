@@ -43,6 +43,7 @@ EVERYDAY: dict[str, float] = {
     "plain": 3,
     "woven": 7,
     "tiled": 3,
+    "spotted": 3,
     "leaves": 4,
     "page": 5,
     "terrain": 1,
@@ -62,6 +63,7 @@ FROM_A_PHOTO = {
     "plain": scenes.plain,
     "woven": scenes.woven,
     "tiled": scenes.tiled,
+    "spotted": specimens.spotted,
     "halftone": scenes.halftone,
 }
 
@@ -133,7 +135,7 @@ def _white_bytes(rng: Rng, sources: Sources, side: int) -> Example:
 
 def _through_a_lens(rng: Rng, sources: Sources, side: int) -> Array:
     """At a sensor's own resolution a scene is softer than in pictures that were shrunk."""
-    shares = EVERYDAY | {"page": 7, "plain": 10, "halftone": 0, "cells": 0}
+    shares = EVERYDAY | {"page": 7, "plain": 10, "spotted": 1, "halftone": 0, "cells": 0}
     picture = scene(rng, sources, side, shares, log_uniform(rng, 0.9, 3))
     return blur(picture, rng.uniform(0.4, 1.1) if chance(rng, 0.8) else rng.uniform(1, 3))
 
@@ -225,7 +227,7 @@ def _stained(rng: Rng, sources: Sources, side: int) -> Example:
     )
     if chance(rng, 0.35):
         return _measured(rng, clean, grain.photons(rng, clean), "photons")
-    return _stored((clean, clean + height / log_uniform(rng, 3, 20) * normal(rng, clean.shape)), "white")
+    return _stored((clean, clean + height / log_uniform(rng, 4, 16) * normal(rng, clean.shape)), "white")
 
 
 def _linear(rng: Rng, sources: Sources, side: int) -> Example:

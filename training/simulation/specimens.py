@@ -35,6 +35,13 @@ def _spots(rng: Rng, side: int) -> Array:
     return np.asarray(spots / spots.max())
 
 
+def spotted(rng: Rng, photo: Array) -> Array:
+    """With small spots in one channel, as lamps, berries and markers make them."""
+    spots = _spots(rng, len(photo)) * (np.arange(3) == rng.integers(3))
+    ground = blur(photo, rng.uniform(0, 6)) * log_uniform(rng, 0.15, 1)
+    return np.clip(ground + log_uniform(rng, 0.1, 0.7) * spots, 0, 1)
+
+
 def separate_stains(rng: Rng, side: int) -> Array:
     """Side × side × 3. Each channel shows something of its own, or nothing, and one shows spots."""
     stains = [_spots(rng, side), *(_stain(rng, side) * chance(rng, 0.75) for _ in range(2))]

@@ -22,7 +22,7 @@ from training.tasks.task import Batch, Task, as_batch
 SHARES = {
     "white": 34,
     "edited": 10,
-    "correlated": 6,
+    "correlated": 9,
     "raw": 20,
     "camera": 17,
     "real": 5,
@@ -32,11 +32,11 @@ SHARES = {
     "mosaic": 7,
     "dazzled": 2,
     "crowded": 3,
-    "stained": 4,
+    "stained": 8,
     "tomography": 1.2,
     "depth": 2,
-    "photons": 11,
-    "speckle": 3.5,
+    "photons": 13,
+    "speckle": 4.5,
     "printed": 2.5,
 }
 SIDE, EXAMPLES, BATCHES_IN_A_ROUND = 96, 8, 64
