@@ -17,6 +17,11 @@ LEAST_SIGMA = 0.003  # in units; the denoiser divides by σ
 VISIBILITY = np.array([0.02, 0.04, 0.04, 0.1, 0.1, 0.03, 0.15, 0.25, 0.25, 0.15], np.float32)
 # In grey levels. Noise that shows less than INVISIBLE is kept, and above VISIBLE it is removed in full.
 INVISIBLE, VISIBLE = 0.9, 2.2
+# Faint grey grain is much like a picture's finest texture, and a trace of it does not show. So this share
+# stays up to FAINT grey levels, and none from STRONG on.
+TRACE, FAINT, STRONG = 0.2, 4.0, 7.0
+# Noise counts as white as its finest band goes from the first to the second share of a coarse one.
+UNEVEN, WHITE = 0.65, 0.85
 # At this strength even invisible noise is removed in full, and at least half a level of it is assumed.
 FULL_REMOVAL_STRENGTH = 1.5
 # Between these probabilities of linear light, what depends on it fades in, so that there is no cliff.
@@ -26,6 +31,15 @@ HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
 def linearity(spectrum: Array) -> Array:
     """How far to treat the noise as that of linear light, from 0 to 1."""
     return smoothstep(spectrum[..., contract.LINEAR], HARDLY_LINEAR, SURELY_LINEAR)
+
+
+def _likeness_to_texture(spectrum: Array) -> Array:
+    """From 0 to 1: how far the noise is white, and in the brightness alone."""
+    fine, colour = (
+        np.exp(spectrum[..., band] - spectrum[..., contract.COARSE])
+        for band in (contract.DIAGONAL, contract.COLOUR.start)
+    )
+    return np.asarray(smoothstep(fine, UNEVEN, WHITE) * (1 - smoothstep(colour, 0, UNEVEN)))
 
 
 def _white_spectrum(channels: int) -> Array:
@@ -55,7 +69,9 @@ class NoiseMap(NamedTuple):
         shown = sigma * np.sqrt(np.exp(2 * spectrum[..., : len(VISIBILITY)]) @ VISIBILITY)
         # Data of many bits are measurements, whose noise counts however faint it is.
         level = max(normalisation.level, contract.SIGMA_FLOOR)
-        effect = smoothstep(fold(np.pad(shown, 1, "edge"), 3, np.add) / 9, INVISIBLE * level, VISIBLE * level)
+        shown = fold(np.pad(shown, 1, "edge"), 3, np.add) / (9 * level)
+        trace = TRACE * _likeness_to_texture(spectrum) * (1 - smoothstep(shown, FAINT, STRONG))
+        effect = smoothstep(shown, INVISIBLE, VISIBLE) * (1 - trace)
         camera = np.average(probability(outputs[..., contract.CAMERA]), weights=sigma**2)
         return cls(normalisation, sigma, spectrum, effect.astype(np.float32), float(camera))
 

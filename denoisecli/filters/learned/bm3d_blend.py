@@ -6,15 +6,13 @@ from denoisecli.core.image import Array
 from denoisecli.filters.bm3d.stages import filter_level_noise
 from denoisecli.model import contract
 from denoisecli.model.contract import CELL
-from denoisecli.model.noise_map import NoiseMap, linearity
+from denoisecli.model.noise_map import UNEVEN, WHITE, NoiseMap, linearity
 from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
 from denoisecli.numerics.resampling import enlarged
 from denoisecli.numerics.smoothstep import smoothstep
 
 # BM3D's share. On pictures set aside, this did best for white noise, and no blend did best for other noise.
 SHARE = 0.3
-# The weakest band of the noise over the strongest. From the second on, it counts as white.
-UNEVEN, WHITE = 0.65, 0.85
 # The radial frequency, in an 8×8 DCT, at which each of the spectrum's bands is strongest, from the coarsest.
 BAND_CENTRES = 0.3, 1.3, 3, 6.5, 9
 # Beyond this width the network alone decides: only it knows of clipping, and of broad blotches.
