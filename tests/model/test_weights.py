@@ -59,3 +59,11 @@ def test_a_folder_of_format_1_still_denoises(monkeypatch, effort):
         < psnr(GREY, denoise(noisy, f"auto:effort={effort}"))
         < psnr(GREY, shipped) - 0.5
     )
+
+
+@pytest.mark.parametrize("effort", ["low", "normal", "high"])
+def test_a_folder_of_format_2_still_denoises(monkeypatch, effort):
+    """Its denoisers are narrow and untrained, and so only halve the finest details."""
+    monkeypatch.setenv("DENOISECLI_WEIGHTS", str(ROOT / "tests/stored/format-2/weights"))
+    noisy = add_noise(GREY, "gaussian:sigma=25")
+    assert 2 < psnr(GREY, denoise(noisy, f"auto:effort={effort}")) - psnr(GREY, noisy) < 6
