@@ -17,6 +17,7 @@ from denoisecli.numerics.resampling import enlarged, shrunk
 from denoisecli.numerics.roots import Root
 
 SMALLEST_MOSAIC = 16
+STRAYS = 2e-4  # This share of the photosites may read more than full.
 
 
 class ChannelView(NamedTuple):
@@ -49,6 +50,13 @@ class ChannelView(NamedTuple):
         return sigmas
 
 
+def _saturation(sample: Array) -> float:
+    """A histogram thins out towards its top, so a pile there is where the sensor is full."""
+    values, counts = np.unique(sample, return_counts=True)
+    top = int(np.searchsorted(counts.cumsum(), (1 - STRAYS) * sample.size))
+    return float(values[top]) if top and counts[top] > 3 * counts[top - 1] + 3 else np.inf
+
+
 class MosaicView(NamedTuple):
     """A mosaic is shown with even noise, white-balanced and interpolated: its colours support each other."""
 
@@ -57,6 +65,7 @@ class MosaicView(NamedTuple):
     gains: Array  # of each channel
     root: Root
     usual_slope: float  # of the page's values over the root's
+    saturation: float  # the value from which photosites are full, or infinity
     pictures: tuple[tuple[int, ...], ...] = ((0,),)
     copies: tuple[tuple[int, int], ...] = ()
 
@@ -73,9 +82,8 @@ class MosaicView(NamedTuple):
         valid = None if image.valid is None else image.valid[greens]
         root = shot_noise_root(image._replace(data=image.data[greens], valid=valid), floor)
         slope = np.sqrt(1 + max(float(sample.mean(dtype=np.float64)) - floor, 0) / root.doubling)
-        return cls(
-            colours, sites, mosaics.balance_of(root.forward(image.data[..., 0]), colours), root, float(slope)
-        )
+        gains = mosaics.balance_of(root.forward(image.data[..., 0]), colours)
+        return cls(colours, sites, gains, root, float(slope), _saturation(sample))
 
     def _gains_in(self, region: Region) -> Array:
         rows, columns = (np.arange(part.start, part.stop) % len(self.colours) for part in region)
@@ -99,7 +107,9 @@ class MosaicView(NamedTuple):
         mapped = self.root.forward(given[..., 0])
         variance = enlarged(shrunk(found * found, CELL), CELL)[: len(found), : found.shape[1]]
         removed = self.root.height(mapped) - self.root.height(mapped - found)
-        return np.asarray(removed - self.root.bias(variance) * (found != 0))[..., None]
+        removed -= self.root.bias(variance) * (found != 0)
+        # Editors rebuild highlights only where photosites are full. A little less would come out pink.
+        return np.asarray(removed * (given[..., 0] < self.saturation))[..., None]
 
     def sigmas_of_page(self, sigmas: Array) -> Array:
         """Converts the σ of the picture's three channels to the page's one, in its own units."""

@@ -285,3 +285,10 @@ def test_a_development_that_is_left_empty_is_an_error(monkeypatch):
     with pytest.raises(DenoiseError, match="empty"):
         developed(shoot("a.dng", np.full((64, 64), 0.1)))
     assert not developed(shoot("a.dng", np.zeros((64, 64)))).any()
+
+
+def test_full_photosites_stay_full():
+    through(shoot("a.dng", 8 * SCENE, photons=300), "b.dng", "auto")
+    with rawpy.imread("a.dng") as before, rawpy.imread("b.dng") as after:
+        is_full = before.raw_image == WHITE
+        assert is_full.mean() > 0.1 and (after.raw_image[is_full] == after.white_level).all()
