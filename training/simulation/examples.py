@@ -107,6 +107,18 @@ def _printed(rng: Rng, sources: Sources, side: int) -> Example:
     return _stored((clean, clean + log_uniform(rng, 3, 25) / 255 * normal(rng, clean.shape)), "white")
 
 
+def _shadowed(rng: Rng, sources: Sources, side: int) -> Example:
+    """Grain in the shadows alone. Often it is grey, as after an editor has taken the colour noise."""
+    clean = scene(rng, sources, side, EVERYDAY | {"plain": 40, "stars": 0, "cells": 0, "halftone": 0})
+    shade = np.clip(0.5 + log_uniform(rng, 3, 100) * smooth_field(rng, side, log_uniform(rng, 60, 400)), 0, 1)
+    dark, light = clean * rng.uniform(0.2, 0.6), 1 - (1 - clean) * rng.uniform(0.2, 0.7)
+    clean = _some_grey(rng, np.asarray(light + shade * (dark - light), np.float32), 0.15)
+    field = normal(rng, (side, side, 1 if chance(rng, 0.75) else clean.shape[2]))
+    field = grain.correlate(rng, field) if (is_correlated := chance(rng, 0.3)) else field
+    noise = log_uniform(rng, 3, 16) / 255 * field * grain.by_tone(rng, clean)
+    return _stored((clean, clean + noise), "correlated" if is_correlated else "white")
+
+
 def _correlated(rng: Rng, sources: Sources, side: int) -> Example:
     clean = _some_grey(rng, scene(rng, sources, side, EVERYDAY), 0.5)
     return _additive(rng, clean, grain.correlated, "correlated")
@@ -365,6 +377,7 @@ FAMILIES = {
     "speckle": _speckle,
     "printed": _printed,
     "quiet": _quiet,
+    "shadowed": _shadowed,
 }
 
 

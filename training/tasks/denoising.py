@@ -38,6 +38,7 @@ SHARES = {
     "photons": 13,
     "speckle": 4.5,
     "printed": 2.5,
+    "shadowed": 3,
 }
 SIDE, EXAMPLES, BATCHES_IN_A_ROUND = 96, 8, 64
 TEACHER = DENOISERS["high"]

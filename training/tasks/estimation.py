@@ -23,7 +23,7 @@ from training.tasks.task import Batch, Task, as_batch
 SHARES = {
     "quiet": 34,
     "white": 26,
-    "edited": 9,
+    "edited": 14,
     "correlated": 5,
     "raw": 8,
     "camera": 26,
@@ -39,7 +39,8 @@ SHARES = {
     "depth": 1,
     "photons": 10,
     "speckle": 3,
-    "printed": 6,
+    "printed": 8,
+    "shadowed": 10,
 }
 # How often a batch has each side, in patches, and how many examples it then holds.
 SIDES = {(1, 16): 0.05, (2, 12): 0.25, (3, 6): 0.3, (4, 4): 0.2, (5, 2): 0.12, (7, 1): 0.08}
