@@ -34,6 +34,8 @@ from denoisecli.numerics.resampling import shrunk
 
 SLICES, SLICE_STEP = 6, 2
 NEIGHBOURS = 6
+# Some neighbour must agree on this share of a frame. One of another scene may agree on less by chance.
+SAME_SCENE = 0.55
 # Slices are compared in a band that keeps this share of white noise's variance. They are unlike if more than
 # the second share of their detail there is not common to both.
 BAND_GAIN, UNSHARED = 0.029, 0.5
@@ -152,18 +154,17 @@ def _along_time(measured: Callable[[int], Measured], count: int, removal: Remova
         window = {other: frame(other) for other in range(first, min(first + NEIGHBOURS + 1, count))}
         current, page = window.pop(index), measured(index)
         reference, average = reference_for(current, page), Average(current.planes)
-        sides: dict[bool, list[Array]] = {}
-        for other, laid in zip(
-            window, page.picture.tiler.cores.map(reference.lay, list(window.values())), strict=True
-        ):
-            if laid.fits:  # A frame of another scene agrees here and there only by chance.
-                average.add(laid.planes, laid.weight)
-                sides.setdefault(other < index, []).append(
-                    np.where(laid.covered, laid.planes, current.planes)
-                )
-        if not sides:
+        neighbours = page.picture.tiler.cores.map(reference.lay, list(window.values()))
+        if max(laid.weight.mean() for laid in neighbours) < SAME_SCENE:
             yield predict_noise(current.planes, page, page.noise.sigma, removal)
             continue
+        sides: dict[bool, list[Array]] = {}
+        for other, laid in zip(window, neighbours, strict=True):
+            if laid.fits:
+                average.add(laid.planes, laid.weight)
+                planes = np.where(laid.covered, laid.planes, current.planes)
+                sides.setdefault(other < index, []).append(planes)
+        del neighbours
         change, remaining = average.result()
         sigma = sigma_map(page.noise, current.pyramid.levels[0])
         # An event shows as a step between the earlier and the later frames, or in this frame alone.
