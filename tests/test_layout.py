@@ -30,7 +30,7 @@ LAYERS = {
         papers auto
     """,
     "io": """
-        content orientation permissions text xmp
+        content orientation permissions text volume_axes windows_attributes xmp
         ledger atomic gzipped
         directories document
         exif

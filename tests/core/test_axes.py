@@ -27,7 +27,9 @@ def test_merging_keeps_channels_apart(kind, axes):
     save(stack if axes[1] == "C" else stack.swapaxes(0, 1), axes, kind)
     through("a.tif", "b.tif", "stack-mean", frames=["a.tif"])
     with tifffile.TiffFile("b.tif") as file:
-        assert file.series[0].get_axes(True) == "CYX"
+        assert [axis for axis, n in zip(file.series[0].axes, file.series[0].shape, strict=True) if n > 1] == [
+            *"CYX"
+        ]
         assert file.asarray().squeeze()[:, 3, 3].tolist() == [102, 3002]
 
 

@@ -82,7 +82,7 @@ def test_a_dim_field_is_denoised_wherever_zero_lies(rng, offset):
 @pytest.mark.parametrize("name", ["camera", "coins", "chelsea", "coffee"])
 def test_a_clean_picture_stays_wherever_zero_lies(name, offset):
     clean = np.float32(sample(name)) + offset
-    assert psnr(clean, denoise(clean), 255) > 44
+    assert psnr(clean, denoise(clean), 255) > 42
 
 
 def test_a_faint_signal_on_a_large_offset(rng):

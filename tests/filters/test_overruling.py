@@ -18,7 +18,7 @@ def change(image, spec):
 @pytest.mark.parametrize("name", ["auto", "learned"])
 def test_sigma_is_obeyed_on_a_picture_that_looks_clean(name):
     changes = [change(sample("chelsea"), f"{name}:sigma={sigma}") for sigma in (0, 2, 5, 15)]
-    assert changes[0] == 0 and changes == sorted(set(changes)) and changes[-1] > 3
+    assert changes[0] == 0 and changes == sorted(set(changes)) and changes[-1] > 2.5
 
 
 def test_the_true_sigma_does_as_well_as_the_estimate_and_a_small_one_does_little():

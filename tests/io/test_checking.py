@@ -136,7 +136,9 @@ def test_another_reader_agrees(name, dtype, height, width, channels, seed):
     try:
         write_image(Result(pages), Destination(path, kind), WriteOptions(verify=True))
     except DenoiseError as error:
-        assert " hold" in str(error) and not Path(path).exists() and (channels > 1 or name == "avif")
+        # Newer versions of libjxl refuse floats that span their whole range.
+        may_refuse = channels > 1 or name == "avif" or (name == "jxl" and image.dtype.kind == "f")
+        assert " hold" in str(error) and not Path(path).exists() and may_refuse
         return
     found = np.atleast_3d(READERS[name](path)).reshape(height, width, -1)
     for ours, theirs in zip(

@@ -53,6 +53,10 @@ def _encoded(page: Page, output: Output, source: AvifDocument | None) -> bytes:
     output.ledger.is_lossy = lossy
     level = min(output.quality or DEFAULT_QUALITY, LOSSLESS - 1) if lossy else LOSSLESS
     primaries, curve = source.colour[:2] if source else output.metadata.colour or SRGB
+    if primaries not in set(imagecodecs.AVIF.COLOR_PRIMARIES) or curve not in set(
+        imagecodecs.AVIF.TRANSFER_CHARACTERISTICS
+    ):
+        raise DenoiseError(f"its colour description ({primaries}, {curve}) is unknown; use --format png")
     layout = (
         imagecodecs.AVIF.PIXEL_FORMAT.YUV444 if page.model == "rgb" else imagecodecs.AVIF.PIXEL_FORMAT.YUV400
     )
