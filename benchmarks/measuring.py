@@ -14,7 +14,7 @@ from scipy import ndimage
 from denoisecli import denoise
 from denoisecli.core.image import Array
 
-SIDE, SPACING, SEEDS = 384, 32, 3
+SIDE, SPACING, SEEDS = 384, 32, 2
 GROUND, SIGMA = 1000.0, 10.0
 SPOT_WIDTH, APERTURE = 1.5, 5  # in pixels: a spot's σ, and the radius within which its flux is summed
 RATIOS = 0.5, 1, 2, 4, 8, 16, 64  # of a thing's height to the noise's σ

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from astropy.io import fits
+from scipy import ndimage
 from support import pixels, psnr
 
 from denoisecli import add_noise, denoise
@@ -55,13 +57,26 @@ def test_the_papers_filters_on_set12(data):
 
 
 @pytest.mark.parametrize(
-    "name, least", [("phone", 37.3), ("camera", 38.1), ("jpeg", 37.9), ("microscopy", 34.7)]
+    "name, least", [("phone", 37.7), ("camera", 38.3), ("jpeg", 37.9), ("microscopy", 35.1)]
 )
 def test_real_noise(data, name, least):
     pairs = list(zip(*(folder(Path(data, "real", name, part)) for part in ("clean", "noisy")), strict=True))
     after = np.array([psnr(clean, denoise(noisy)) for clean, noisy in pairs])
     assert after.mean() > least
     assert (after >= [psnr(clean, noisy) for clean, noisy in pairs]).all()
+
+
+def test_a_whole_photograph_of_high_iso(data):
+    clean, noisy = (pixels(data / "real/whole" / part / "Canon80D_corne.jpg") for part in ("clean", "noisy"))
+    assert psnr(clean, denoise(noisy)) > psnr(clean, noisy) + 0.8
+
+
+@pytest.mark.parametrize("band", "jh")
+def test_the_stars_of_a_real_survey_keep_their_height(data, band):
+    field = np.float32(fits.getdata(data / f"real/sky/gc_2mass_{band}.fits"))
+    sky = ndimage.median_filter(field, 15)
+    stars = (field == ndimage.maximum_filter(field, 3)) & (field - sky > 100) & (field - sky < 800)
+    assert np.median((denoise(field) - sky)[stars] / (field - sky)[stars]) > 0.9
 
 
 def test_no_page_of_a_real_stack_changes_its_mean(data, run):
