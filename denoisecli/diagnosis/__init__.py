@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 # Pages of a series whose impulses differ in density by more than this factor are taken one by one.
 UNLIKE = 2.0
+# Random impulses this dense are always noise to the estimator too. If it sees none, they are a screen's dots.
+DENSE = 0.1
 SMALLEST_SIDE = 8  # A narrower picture has too few pixels to tell grain from detail.
 
 
@@ -58,6 +60,7 @@ def diagnose(sample: Sequence[Tile], repaired: Callable[[Diagnosis], Sequence[Ti
 
 
 def _impulses(image: Tile, two_level: bool, mosaic: bool) -> Impulses | None:
+    from denoisecli.diagnosis.grain import NoiseEstimate
     from denoisecli.diagnosis.photosites import find_hot_photosites
 
     if two_level:
@@ -67,6 +70,8 @@ def _impulses(image: Tile, two_level: bool, mosaic: bool) -> Impulses | None:
     impulses = find_impulses(image, spare_stars=True)
     if impulses and is_soft_halftone(image):
         return None
+    if impulses and impulses.kind == "random" and impulses.amount > DENSE:
+        return impulses if NoiseEstimate.of([image], mosaic).is_visible else None
     return impulses or (find_hot_photosites if mosaic else find_hot_pixels)(image)
 
 

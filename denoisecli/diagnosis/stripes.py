@@ -25,6 +25,8 @@ LATTICE = 0.2
 AGREED, CANCELLING, VISIBLE = 0.75, (-0.95, -0.3), 0.35
 # Lines of the scene, such as blinds and bar codes, are stronger than this many times the grain.
 STRONGEST, FEWEST_FOR_CERTAINTY = 4.0, 64
+# A screen or a weave also repeats along the rows: at its frequency, the power rises by this factor.
+SCREEN_PEAK = 3.0
 
 
 class Stripes(NamedTuple):
@@ -143,6 +145,11 @@ def measure_stripes(plane: Array, valid: Array | None) -> Stripes | None:
     return Stripes(_stripes_in(offsets, along_rows, False), _stripes_in(gains, along_rows, True), pivots)
 
 
+def _repeats_along_rows(steps: Array) -> bool:
+    power = np.square(np.abs(np.fft.rfft(steps))).mean(axis=(0, 1))[1:]
+    return bool((power > SCREEN_PEAK * np.minimum.accumulate(power)).any())
+
+
 def has_certain_stripes(plane: Array) -> bool:
     """Are the rows striped beyond doubt? This looks at a sample, and costs little."""
     if min(plane.shape) < FEWEST_FOR_CERTAINTY:
@@ -160,4 +167,5 @@ def has_certain_stripes(plane: Array) -> bool:
         middles.var(axis=0, ddof=1).mean() < (1 - AGREED) / AGREED * power
         and CANCELLING[0] < np.mean(shared[1:] * shared[:-1]) / power < CANCELLING[1]
         and VISIBLE * grain < power**0.5 < STRONGEST * grain
+        and not _repeats_along_rows(steps)
     )

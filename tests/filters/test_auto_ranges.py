@@ -139,6 +139,14 @@ def test_a_halftone_is_left_alone(name, frequency, slope):
     np.testing.assert_array_equal(denoise(halftone), halftone)
 
 
+@pytest.mark.parametrize("frequency, slope", [(1.2, 1), (1.6, 0), (1.6, 0.4), (2, 0)])
+def test_a_soft_halftone_has_neither_impulses_nor_stripes(frequency, slope):
+    y, x = np.indices((300, 300))
+    screen = 0.5 + 0.25 * (np.cos(frequency * (x + slope * y)) + np.cos(frequency * (slope * x - y)))
+    halftone = np.uint8(ndimage.gaussian_filter(255.0 * (sample("coins")[:300, :300] / 255 > screen), 0.6))
+    assert psnr(halftone, denoise(halftone)) > 40
+
+
 @pytest.mark.parametrize("name", ["camera", "coins"])
 def test_the_dots_of_a_compressed_halftone_are_no_impulses(name):
     Image.fromarray(sample(name)).convert("1").convert("L").save(buffer := io.BytesIO(), "JPEG", quality=90)
