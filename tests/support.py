@@ -21,6 +21,19 @@ def sample(name):
     return pixels(ROOT / "sample_images" / f"{name}.png")
 
 
+def copy_folder(source, target):
+    """By default, Python 3.12 copies with a function of Windows that Wine 8 lacks."""
+    return shutil.copytree(source, target, copy_function=shutil.copyfile)
+
+
+def bash(script):
+    if os.name == "nt":
+        pytest.skip("needs a POSIX shell")
+    result = subprocess.run(["bash", "-euo", "pipefail", "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result
+
+
 def random_image(shape, dtype="uint8", seed=0):
     rng = np.random.default_rng(seed)
     if np.dtype(dtype).kind == "f":

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from containers import dng
-from support import ROOT, pixels, psnr, random_image, rows, sample
+from support import ROOT, bash, copy_folder, pixels, psnr, random_image, rows, sample
 
 from denoisecli import add_noise, denoise
 from denoisecli.core.cores import Cores
@@ -28,16 +27,12 @@ def blocks(page, language):
 
 def shell(script):
     program = f'python() {{ "{sys.executable}" "$@"; }}; denoisecli() {{ python -m denoisecli "$@"; }}\n'
-    result = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", program + script], capture_output=True, text=True
-    )
-    assert result.returncode == 0, result.stderr
-    return result
+    return bash(program + script)
 
 
 @pytest.fixture
 def samples():
-    shutil.copytree(ROOT / "sample_images", "sample_images")
+    copy_folder(ROOT / "sample_images", "sample_images")
 
 
 def test_the_reference_is_current(run):
@@ -53,14 +48,14 @@ def test_recipes(samples, script):
 
 
 def test_the_first_command_makes_the_picture_of_the_readme():
-    shutil.copytree(ROOT / "examples", "examples")
+    copy_folder(ROOT / "examples", "examples")
     command = blocks("README.md", "sh")[0].rpartition(" && ")[2].replace(".venv/bin/", "")
     assert "1 denoised" in shell(command).stderr
     assert psnr(pixels(ROOT / "docs/after.png"), pixels("results/deep-field.png")) > 50
 
 
 def test_a_new_format_is_one_module_and_one_line(run):
-    package = Path(shutil.copytree(ROOT / "denoisecli", "denoisecli"))
+    package = Path(copy_folder(ROOT / "denoisecli", "denoisecli"))
     (package / "io/codecs/farbfeld.py").write_text(blocks("docs/development.md", "python")[0])
     table, [line] = package / "io/formats.py", blocks("docs/development.md", "text")
     table.write_text(table.read_text().replace("_LIST = (\n", f"_LIST = (\n{line}"))

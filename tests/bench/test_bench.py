@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, pixels, rows, tree
+from support import ROOT, copy_folder, pixels, rows, tree
 
 from denoisecli import DenoiseError
 from denoisecli.bench.baseline import read_baseline
@@ -106,7 +106,7 @@ def test_baseline(run, config):
 
 
 def test_real_pairs(run, photos):
-    shutil.copytree(photos, "camera/clean")
+    copy_folder(photos, "camera/clean")
     run("add-noise", photos, "-o", "camera/noisy", "-n", "poisson", "--format", "tiff")
     run("bench", "--pairs", "camera", "-f", "mean", "-o", "out")
     assert {row["noise"] for row in rows("out/metrics.csv")} == {"real"}

@@ -1,12 +1,11 @@
 """The shipped weights, and folders of a user's own."""
 
 import os
-import shutil
 from pathlib import Path
 
 import pytest
 from pictures import GREY
-from support import ROOT, psnr
+from support import ROOT, copy_folder, psnr
 
 from denoisecli import add_noise, denoise
 from denoisecli.model.weights_folder import SHIPPED
@@ -19,7 +18,7 @@ FORMAT_1 = ROOT / "tests" / "stored" / "format-1" / "weights"
     "harm, cause", [("missing", "cannot be read"), ("cut", "damaged"), ("flip", "damaged")]
 )
 def test_a_bad_model_costs_one_line_for_the_whole_run(run, photos, folder, name, harm, cause):
-    model = Path(shutil.copytree(folder, "weights"), name)
+    model = Path(copy_folder(folder, "weights"), name)
     content = bytearray(model.read_bytes())
     content[len(content) // 2] ^= 1
     model.unlink()

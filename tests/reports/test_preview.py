@@ -4,7 +4,6 @@ import base64
 import io
 import os
 import re
-import subprocess
 import sys
 from pathlib import Path
 
@@ -13,7 +12,7 @@ import pytest
 from files import camera_exif
 from pictures import COLOUR, GREY
 from PIL import Image, ImageOps
-from support import tree
+from support import bash, tree
 
 from denoisecli import add_noise, denoise
 from denoisecli.batch.discover import Source
@@ -101,7 +100,7 @@ def test_a_hostile_name_stays_text_and_its_command_runs_on_it_alone(run, page, n
         page.goto(Path(report).absolute().as_uri())
         assert name in page.inner_text("body") and page.locator("b").count() == 0
     before, program = tree("."), f'denoisecli() {{ "{sys.executable}" -m denoisecli "$@"; }}; '
-    subprocess.run(["bash", "-ec", program + page.inner_text(".command")], check=True)
+    bash(program + page.inner_text(".command"))
     [written] = tree(".").keys() - before.keys()
     assert tree(".")[written] == before[os.path.join("done", name)] and before.items() <= tree(".").items()
     assert problems == []

@@ -1,13 +1,12 @@
 """The reports of `filter` and `evaluate`."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import tifffile
 from pictures import GREY, shapes
 from PIL import Image
-from support import random_image
+from support import copy_folder, random_image
 
 from denoisecli import add_noise
 from denoisecli.core.image import Page, Scale
@@ -34,7 +33,7 @@ def test_a_filter_report_says_what_happened_with_problems_first(run, photos, pag
 
 def test_a_failed_gate_comes_first_with_its_difference(run, photos, page):
     page, problems = page
-    shutil.copytree(photos, "test")
+    copy_folder(photos, "test")
     Image.fromarray(random_image((64, 80))).save("test/b.png")
     run("evaluate", photos, "test", "--require", "psnr>=30", "--report", "report.html", code=1)
     page.goto(Path("report.html").absolute().as_uri())
