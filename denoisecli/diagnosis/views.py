@@ -11,6 +11,7 @@ import numpy as np
 from denoisecli.core.image import Array, row_blocks, same_values
 from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.levels import shot_noise_root
+from denoisecli.diagnosis.stains import has_separate_stains
 from denoisecli.model.contract import CELL
 from denoisecli.numerics import mosaics
 from denoisecli.numerics.resampling import enlarged, shrunk
@@ -21,7 +22,7 @@ STRAYS = 2e-4  # This share of the photosites may read more than full.
 
 
 class ChannelView(NamedTuple):
-    """Three distinct channels are one RGB picture, and any others a grey one each. Empty ones are none."""
+    """Three colours of one scene are an RGB picture. Each other channel is a grey one, unless it is empty."""
 
     pictures: tuple[tuple[int, ...], ...]
     copies: tuple[tuple[int, int], ...]  # a channel, and the one that it repeats
@@ -35,7 +36,9 @@ class ChannelView(NamedTuple):
                 copies.append((channel, twin))
             elif any((plane[rows] != plane[0, 0]).any() for rows in row_blocks(plane)):
                 distinct.append(channel)
-        pictures = [tuple(distinct)] if len(distinct) == 3 else [(channel,) for channel in distinct]
+        # The networks expect colours to change together, so a spot in one stain would fade among the others.
+        is_rgb = len(distinct) == 3 and not has_separate_stains(image.data)
+        pictures = [tuple(distinct)] if is_rgb else [(channel,) for channel in distinct]
         return cls(tuple(pictures), tuple(copies))
 
     def tiles(self, image: Tile) -> list[Tile]:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from pictures import COLOUR, GREY
 from scipy import ndimage
-from support import psnr
+from support import psnr, sample
 
-from denoisecli import DenoiseWarning, denoise
+from denoisecli import DenoiseWarning, add_noise, denoise
+from denoisecli.diagnosis.stains import has_separate_stains
 
 FACE = COLOUR
 
@@ -117,4 +118,11 @@ def test_spots_in_one_channel_keep_their_light(rng, channel):
     noisy = in_bytes(rng.normal(clean, 10))
     result = denoise(noisy)
     kept = (result[..., channel] - 35.0)[spots > 0.3].sum() / (clean[..., channel] - 35)[spots > 0.3].sum()
-    assert kept > 0.8 and gain(clean, noisy, result=result) > 10
+    assert kept > 0.85 and gain(clean, noisy, result=result) > 10
+    np.testing.assert_array_equal(result[..., channel], denoise(noisy[..., channel]))
+
+
+@pytest.mark.parametrize("name", ["astronaut", "chelsea", "coffee"])
+@pytest.mark.parametrize("noise", ["none", "gaussian:sigma=50", "poisson", "speckle", "correlated"])
+def test_the_colours_of_a_photograph_are_no_separate_stains(name, noise):
+    assert not has_separate_stains(add_noise(sample(name), noise))
