@@ -1,3 +1,4 @@
+import ctypes
 import os
 import shutil
 import subprocess
@@ -12,6 +13,20 @@ from support import sample
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Wine's C++ library overwrites the lock of Microsoft's `stderr` when ONNX Runtime first prints to it.
+
+    The next message of any C library would then crash the tests, so the stream is put back as it was.
+    """
+    if sys.platform == "win32" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version"):
+        stream_of = ctypes.CDLL("ucrtbase")["__acrt_iob_func"]
+        stream_of.restype = ctypes.c_void_p
+        intact = ctypes.string_at(stream_of(2), stream_of(2) - stream_of(1))
+        import onnxruntime  # noqa: F401
+
+        ctypes.memmove(stream_of(2), intact, len(intact))
 
 
 @pytest.fixture(autouse=True)

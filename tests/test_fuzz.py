@@ -141,7 +141,7 @@ def test_specs(apply, spec):
     image = random_image((9, 9))
     for content in damaged(spec.encode(), spec):
         try:
-            assert apply(image, os.fsdecode(content)).shape == image.shape
+            assert apply(image, content.decode(errors="surrogateescape")).shape == image.shape
         except DenoiseError as error:
             assert str(error)
 

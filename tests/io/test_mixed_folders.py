@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from containers import dng, encoded
+from containers import develops_raws, dng, encoded
 from files import RGB, through
 from support import limited, random_image, rows, tree
 
@@ -124,6 +124,7 @@ def test_a_library_adds_no_lines_of_its_own(run):
     assert len(result.out.splitlines()) == 1 and len(result.err.splitlines()) == 2
 
 
+@develops_raws
 def test_a_raw_file_and_its_jpeg_each_find_their_own_result(run, photos):
     (photos / "a.dng").write_bytes(dng(np.uint16(random_image((64, 64))) * 4 + 256))
     run("filter", photos, "-o", "out", "-f", "none")

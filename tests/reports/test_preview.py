@@ -112,5 +112,5 @@ def test_of_many_files_it_shows_a_spread(run):
         Image.fromarray(GREY[number : number + 40, :40]).save(f"in/{number:02}.png")
     run("preview", "in", "-f", "median")
     text = Path("preview.html").read_text(encoding="utf-8")
-    shown = [int(number) for number in re.findall(r"<h2>in/(\d+)", text)]
+    shown = [int(number) for number in re.findall(r"<h2>in[/\\](\d+)", text)]
     assert f"A spread of {len(shown)} of the 30 files" in text and shown[0] < 5 and shown[-1] > 24
