@@ -17,7 +17,7 @@ from denoisecli.model.contract import ATTENTION, CELL, CHECKSUMS, DENOISERS, ENC
 from training.networks.estimator import WIDTH, Estimator
 
 HALF = ".half"
-# In pixels. The denoisers look three times as far, but what they take from there moves few pixels, and little.
+# In pixels. The denoisers look three times as far, but what they take from there changes few pixels.
 MARGIN = 24
 _PICTURE = {"picture": (3, 4 * CELL, 6 * CELL), "black": (3, 1, 1), "white": (3, 1, 1)}
 INPUTS: dict[str, Mapping[str, tuple[int, ...]]] = {
