@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 UNLIKE = 2.0
 # Random impulses this dense are always noise to the estimator too. If it sees none, they are a screen's dots.
 DENSE = 0.1
+# With this share of salt and pepper, that is what must go. The picture's own faint grain stays.
+DAMAGED = 0.01
 SMALLEST_SIDE = 8  # A narrower picture has too few pixels to tell grain from detail.
 
 
@@ -27,7 +29,10 @@ class Diagnosis(NamedTuple):
 
     @property
     def has_visible_grain(self) -> bool:
-        return self.grain is not None and self.grain.is_visible
+        if self.grain is None or not self.grain.is_visible:
+            return False
+        is_damaged = self.impulses and self.impulses.kind == "fixed" and self.impulses.amount >= DAMAGED
+        return not (is_damaged and self.grain.is_faint)
 
 
 def diagnose(sample: Sequence[Tile], repaired: Callable[[Diagnosis], Sequence[Tile]]) -> Diagnosis | None:

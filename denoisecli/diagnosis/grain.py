@@ -11,7 +11,7 @@ from denoisecli.core.tiles import Tile
 from denoisecli.diagnosis.views import ChannelView, MosaicView, View, view_of
 from denoisecli.model import contract
 from denoisecli.model.estimator import NoiseEstimator, estimate_noise
-from denoisecli.model.noise_map import NoiseMap
+from denoisecli.model.noise_map import FAINT, NoiseMap
 
 # With less than this share of its noise to remove, a picture would not visibly change. It is low, so that
 # a small noisy photograph on a clean page is still denoised.
@@ -64,6 +64,11 @@ class NoiseEstimate(NamedTuple):
     @property
     def is_visible(self) -> bool:
         return any(self._noisiest)
+
+    @property
+    def is_faint(self) -> bool:
+        noises = filter(None, self._noisiest)
+        return all(noise.overall_sigma < FAINT * noise.normalisation.level for noise in noises)
 
     @property
     def sigmas(self) -> list[float]:

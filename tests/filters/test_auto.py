@@ -85,6 +85,13 @@ def test_a_clean_photograph_changes_too_little_to_see(name):
     assert psnr(sample(name), denoise(sample(name))) > least
 
 
+def test_among_impulses_a_faint_grain_stays():
+    noisy = add_noise(sample("coins"), "salt-pepper:amount=0.1")
+    unhit = (noisy > 0) & (noisy < 255)
+    np.testing.assert_array_equal(denoise(noisy)[unhit], noisy[unhit])
+    assert (denoise(noisy, "auto:strength=1.2") != noisy)[unhit].mean() > 0.3
+
+
 SHORT_ON_PRINT = pytest.mark.xfail(strict=True, reason="some faint grain stays on dense print")
 
 
