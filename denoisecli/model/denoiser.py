@@ -43,7 +43,8 @@ def remove_noise(
     network = load_network(name, device)
     tiles = _tiles(shape, TILE, network.margin)
     if picture.focus is not None and not removal.refine:
-        tiles = [_around(region, 2 * network.margin, shape) for region in picture.focus]
+        pairs = [(tile, region) for tile, region in product(tiles, picture.focus) if overlap(tile[1], region)]
+        tiles = [_trimmed(tile, region, 2 * network.margin, shape) for tile, region in pairs]
     elif picture.focus is not None:  # BM3D's choice of patches depends on the tile, so the tiles must stay.
         tiles = [tile for tile in tiles if any(overlap(tile[1], region) for region in picture.focus)]
     elif len(tiles) >= MANY_TILES and device == "cpu":
@@ -120,11 +121,21 @@ def _tiles(shape: tuple[int, ...], largest: int, margin: int) -> list[tuple[Regi
     return [((down[0], across[0]), (down[1], across[1])) for down, across in product(*map(along, shape[:2]))]
 
 
-def _around(region: Region, margin: int, shape: tuple[int, ...]) -> tuple[Region, Region]:
+def _trimmed(
+    tile: tuple[Region, Region], wanted: Region, margin: int, shape: tuple[int, ...]
+) -> tuple[Region, Region]:
+    """As much of a tile as a preview needs. It keeps the tile's own borders, and so gives the same pixels."""
     rows, columns = (
-        slice(p.start // CELL * CELL, whole_cells(p.stop)) for p in grown(region, margin, shape)[0]
+        slice(p.start // CELL * CELL, whole_cells(p.stop)) for p in grown(wanted, margin, shape)[0]
     )
-    return (rows, columns), region
+    return _intersection(tile[0], (rows, columns)), _intersection(tile[1], wanted)
+
+
+def _intersection(one: Region, other: Region) -> Region:
+    rows, columns = (
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
+    )
+    return rows, columns
 
 
 def check_device(device: str) -> str:
