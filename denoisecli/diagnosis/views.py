@@ -12,9 +12,7 @@ from denoisecli.core.image import Array, row_blocks, same_values
 from denoisecli.core.tiles import Region, Tile
 from denoisecli.diagnosis.levels import shot_noise_root
 from denoisecli.diagnosis.stains import has_separate_stains
-from denoisecli.model.contract import CELL
 from denoisecli.numerics import mosaics
-from denoisecli.numerics.resampling import enlarged, shrunk
 from denoisecli.numerics.roots import Root
 
 SMALLEST_MOSAIC = 16
@@ -108,9 +106,8 @@ class MosaicView(NamedTuple):
         colours = np.roll(self.colours, (-region[0].start, -region[1].start), (0, 1))
         found = mosaics.sampled(noise, colours) / self._gains_in(region)
         mapped = self.root.forward(given[..., 0])
-        variance = enlarged(shrunk(found * found, CELL), CELL)[: len(found), : found.shape[1]]
+        # The networks learnt to find the root of the clean light, so its inverse has no bias to correct.
         removed = self.root.height(mapped) - self.root.height(mapped - found)
-        removed -= self.root.bias(variance) * (found != 0)
         # Editors rebuild highlights only where photosites are full. A little less would come out pink.
         return np.asarray(removed * (given[..., 0] < self.saturation))[..., None]
 

@@ -27,7 +27,3 @@ class Root(NamedTuple):
         """Above the floor: the inverse of `forward`."""
         curved = np.maximum(mapped, np.float32(-self.doubling))
         return np.asarray(curved + curved * (curved / (4 * self.doubling)) + (mapped - curved) / 2)
-
-    def bias(self, variance: Array) -> Array:
-        """By how much the height of a mapped mean falls short of the true mean."""
-        return variance / (4 * self.doubling)

@@ -158,7 +158,7 @@ SHORT_WITH_SHOT_NOISE = pytest.mark.xfail(strict=True, reason="with shot noise, 
 
 @pytest.mark.parametrize(
     "shot, read, lead",
-    [(0, 60, 1.5), (2, 40, 1.2), (8, 20, 0.6), pytest.param(8, 20, 1, marks=SHORT_WITH_SHOT_NOISE)],
+    [(0, 60, 1.5), (2, 40, 1.2), (8, 20, 0.8), pytest.param(8, 20, 1, marks=SHORT_WITH_SHOT_NOISE)],
 )
 @develops_raws
 def test_denoising_the_mosaic_beats_denoising_the_developed_picture(shot, read, lead):

@@ -31,13 +31,10 @@ def test_it_can_be_undone_far_below_the_floor_too(root):
 
 
 @pytest.mark.parametrize("light", [0, 300, 5000])
-def test_noise_is_even_and_the_mean_comes_back(light):
+def test_noise_is_even(light):
     noisy = exposed(np.full(200_000, light))
     mapped = SENSOR.forward(noisy).astype(np.float64)
     assert mapped.std() == pytest.approx(READ, rel=0.03)
-    assert SENSOR.height(mapped.mean()) + SENSOR.bias(mapped.var()) == pytest.approx(
-        noisy.mean() - FLOOR, abs=0.05
-    )
 
 
 def measured(noisy):
