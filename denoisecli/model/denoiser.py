@@ -33,6 +33,7 @@ class Removal(NamedTuple):
     effort: str = "normal"
     grain: float = 0.0  # the share of the noise in brightness that stays
     refine: Refinement | None = None
+    second_pass: float = 0.0  # The result is denoised again, as if it had this multiple of the noise.
 
 
 def remove_noise(
@@ -50,6 +51,9 @@ def remove_noise(
     elif len(tiles) >= MANY_TILES and device == "cpu":
         network = load_network(name, device, (tiles[0][0][0].stop, tiles[0][0][1].stop))
 
+    def in_channels(found: Array) -> Array:
+        return found if shape[2] == 3 else found.mean(axis=0, keepdims=True)
+
     def denoise_tile(tile: tuple[Region, Region]) -> None:
         (outer, region), local = tile, noise.within(*tile[0])
         if not local.effect.any():
@@ -59,9 +63,12 @@ def remove_noise(
         found = network.run(**inputs)
         if removal.effort == "high":
             found = (found + _noise_when_rotated(network, inputs)) / 2
-        found = found if shape[2] == 3 else found.mean(axis=0, keepdims=True)
+        found = in_channels(found)
         if removal.refine:
             found = removal.refine(inputs["picture"][: shape[2]], found, local)
+        if removal.second_pass:
+            rest = {"picture": inputs["picture"] - found, "sigma": inputs["sigma"] * removal.second_pass}
+            found = found + in_channels(network.run(**inputs | rest))
         found = to_remove(found, local, removal.grain)
         rows, columns = (
             slice(a.start - b.start, a.stop - b.start) for a, b in zip(region, outer, strict=True)

@@ -24,6 +24,8 @@ TRACE, FAINT, STRONG = 0.2, 4.0, 7.0
 UNEVEN, WHITE = 0.65, 0.85
 # At this strength even invisible noise is removed in full, and at least half a level of it is assumed.
 FULL_REMOVAL_STRENGTH = 1.5
+# A network that is told of over so many times the noise that it sees may remove less of it, and not more.
+MOST_OVERSTATEMENT = 1.2
 # Between these probabilities of linear light, what depends on it fades in, so that there is no cliff.
 HARDLY_LINEAR, SURELY_LINEAR = 0.3, 0.7
 
@@ -118,9 +120,10 @@ class NoiseMap(NamedTuple):
         """Below 1, a share of the noise stays. Above 1, the denoiser is told of more than there is."""
         if strength <= 1:
             return self._replace(effect=self.effect * np.float32(strength))
-        beyond = (strength - 1) / (FULL_REMOVAL_STRENGTH - 1)
-        sigma = np.hypot(self.sigma * strength, 0.5 * beyond * self.normalisation.level, dtype=np.float32)
-        return self._replace(sigma=sigma, effect=self.effect + (1 - self.effect) * np.float32(min(beyond, 1)))
+        beyond = min((strength - 1) / (FULL_REMOVAL_STRENGTH - 1), 1)
+        assumed = 0.5 * beyond * self.normalisation.level
+        sigma = np.hypot(self.sigma * min(strength, MOST_OVERSTATEMENT), assumed, dtype=np.float32)
+        return self._replace(sigma=sigma, effect=self.effect + (1 - self.effect) * np.float32(beyond))
 
     def within(self, rows: slice, columns: slice) -> "NoiseMap":
         """The part for a region of whole cells, which is given in pixels."""

@@ -18,7 +18,8 @@ def change(image, spec):
 @pytest.mark.parametrize("name", ["auto", "learned"])
 def test_sigma_is_obeyed_on_a_picture_that_looks_clean(name):
     changes = [change(sample("chelsea"), f"{name}:sigma={sigma}") for sigma in (0, 2, 5, 15)]
-    assert changes[0] == 0 and changes == sorted(set(changes)) and changes[-1] > 2.5
+    assert changes[0] == 0 and changes == sorted(set(changes))
+    assert changes[-1] > change(sample("chelsea"), "bm3d:sigma=15") / 2
 
 
 def test_the_true_sigma_does_as_well_as_the_estimate_and_a_small_one_does_little():
@@ -53,7 +54,14 @@ def test_grain_keeps_its_share_of_the_brightness_and_none_of_the_colour(share, m
     "image", [sample("chelsea"), sample("coins"), add_noise(GREY, "gaussian:sigma=3")], ids=range(3)
 )
 def test_strength_above_1_always_does_more(image):
-    changes = [change(image, f"auto:strength={strength}") for strength in (1, 1.3, 2, 4)]
+    changes = [change(image, f"auto:strength={strength}") for strength in (1, 1.2, 1.5, 2, 3, 5)]
+    assert changes == sorted(set(changes))
+
+
+@pytest.mark.parametrize("noise", ["gaussian:sigma=25", "poisson", "speckle"])
+def test_a_high_strength_brings_no_heavy_noise_back(noise):
+    noisy = add_noise(sample("chelsea")[:192, 100:356], noise)
+    changes = [change(noisy, f"auto:strength={strength}") for strength in (1, 1.5, 2, 3)]
     assert changes == sorted(set(changes))
 
 

@@ -12,7 +12,7 @@ from denoisecli.diagnosis.residual import is_unlike_noise
 from denoisecli.diagnosis.views import MosaicView, View
 from denoisecli.filters.learned.bm3d_blend import blended_with_bm3d
 from denoisecli.model.denoiser import Removal, remove_noise
-from denoisecli.model.noise_map import NoiseMap
+from denoisecli.model.noise_map import MOST_OVERSTATEMENT, NoiseMap
 from denoisecli.model.normalisation import Normalisation
 
 UNLIKE_NOISE = (
@@ -31,7 +31,10 @@ class Settings(NamedTuple):
 
     @property
     def removal(self) -> Removal:
-        return Removal(self.effort, self.grain or 0, blended_with_bm3d if self.effort == "high" else None)
+        # The strength that one pass cannot give goes to a second, so that their variances add up.
+        excess = max((self.strength / MOST_OVERSTATEMENT) ** 2 - 1, 0) ** 0.5
+        refine = blended_with_bm3d if self.effort == "high" else None
+        return Removal(self.effort, self.grain or 0, refine, excess)
 
     def applied_to(self, noise: NoiseMap, view: View, number: int) -> NoiseMap:
         """The noise map of one of the view's pictures, as the user has overruled it."""
