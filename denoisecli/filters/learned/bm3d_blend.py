@@ -7,7 +7,7 @@ from denoisecli.filters.bm3d.stages import filter_level_noise
 from denoisecli.model import contract
 from denoisecli.model.contract import CELL
 from denoisecli.model.noise_map import UNEVEN, WHITE, NoiseMap, linearity
-from denoisecli.numerics.bases import RADIUS, mix, opponent_basis
+from denoisecli.numerics.bases import RADIUS
 from denoisecli.numerics.resampling import enlarged
 from denoisecli.numerics.smoothstep import smoothstep
 
@@ -27,7 +27,8 @@ def blended_with_bm3d(picture: Array, noise: Array, noise_map: NoiseMap) -> Arra
     bands = np.exp(overall)
     fine = bands[contract.DIAGONAL : contract.COARSE]
     share = SHARE * smoothstep(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - linearity(overall))
-    if not share:
+    # In colour, BM3D would double the time for a thirtieth of a decibel.
+    if not share or len(picture) > 1:
         return noise
     finest = np.sqrt(np.mean(bands[[contract.HORIZONTAL, contract.VERTICAL]] ** 2))
     brightness = [
@@ -35,17 +36,13 @@ def blended_with_bm3d(picture: Array, noise: Array, noise_map: NoiseMap) -> Arra
         finest,
         bands[contract.DIAGONAL],
     ]
-    colour = bands[contract.COLOUR][[3, 2, 1, 0, 0]]
     # Grey is three equal channels to the estimator, which makes its brightness √3 times as large.
-    profiles = (
-        np.array([brightness, colour, colour]) if len(picture) == 3 else np.array([brightness]) / 3**0.5
-    )
-    deviations = np.array([np.interp(RADIUS, BAND_CENTRES, profile) for profile in profiles])
+    deviations = np.interp(RADIUS, BAND_CENTRES, brightness)[None] / 3**0.5
     # BM3D wants noise of one strength, so the network's estimate gets its noise back at that strength.
     relative = enlarged(noise_map.sigma, CELL) / usual
-    basis, estimate = opponent_basis(np.ones(len(picture))), picture - noise
+    estimate = picture - noise
     levelled = (estimate + noise / relative - estimate.mean(axis=(1, 2), keepdims=True)) / np.float32(usual)
-    removed = levelled - mix(basis.T, filter_level_noise(mix(basis, levelled), deviations))
+    removed = levelled - filter_level_noise(levelled, deviations)
     difference = np.clip(removed * usual * relative - noise, -2 * usual * relative, 2 * usual * relative)
     difference -= gaussian_filter(difference, (0, WIDTH, WIDTH))
     return np.asarray(noise + share * difference, np.float32)
