@@ -39,7 +39,7 @@ def spotted(rng: Rng, photo: Array) -> Array:
     """With small spots in one channel, as lamps, berries and markers make them."""
     spots = _spots(rng, len(photo)) * (np.arange(3) == rng.integers(3))
     ground = blur(photo, rng.uniform(0, 6)) * log_uniform(rng, 0.15, 1)
-    return np.clip(ground + log_uniform(rng, 0.1, 0.7) * spots, 0, 1)
+    return np.asarray(np.clip(ground + log_uniform(rng, 0.1, 0.7) * spots, 0, 1))
 
 
 def separate_stains(rng: Rng, side: int) -> Array:
