@@ -143,7 +143,7 @@ def movie(report: Report) -> None:
 
 
 def unrelated_pages(report: Report) -> None:
-    scenes = [np.atleast_3d(scene)[:300, :300, 0] for scene in _pictures()]
+    scenes = [np.atleast_3d(scene)[:256, :256, 0] for scene in _pictures()]
     scenes = [np.rot90(scene, turns) for turns in range(3) for scene in scenes]
     for name, repeats in (("Unrelated pages", 1), ("A cut every three pages", 3)):
         clean = np.repeat(scenes, repeats, axis=0)[:18]
