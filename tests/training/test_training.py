@@ -24,7 +24,7 @@ def pictures():
 
     Path("pictures").mkdir()
     for number in range(12):
-        Image.fromarray(sample("coffee")[16 * number :, 30 * number :][:128, :128]).save(
+        Image.fromarray(sample("coffee")[8 * number :, 10 * number :][:128, :128]).save(
             f"pictures/{'abcdefghijkl'[number]}.png"
         )
     assert all(split(Path("pictures")))
