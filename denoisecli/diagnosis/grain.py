@@ -46,6 +46,8 @@ class NoiseEstimate(NamedTuple):
 
     def for_page(self, page: Tile) -> "NoiseEstimate":
         """This estimate, unless the page uses other channels than its series does."""
+        if len(self.pages) == 1 and self.pages[0]() is _identity(page):  # The view was made from it.
+            return self
         is_unlike = isinstance(self.view, ChannelView) and ChannelView.of(page) != self.view
         return NoiseEstimate.of([page], False) if is_unlike else self
 
