@@ -109,7 +109,7 @@ class Trials:
     """Runs specs on a sample of pages. Steps that two specs start with are resolved, and done, once."""
 
     def __init__(self, sample: Sequence[Page], env: Environment) -> None:
-        self._sample, self._setting = sample, env._replace(focus=None)
+        self._sample, self._env = sample, env._replace(focus=None)
         self._known: dict[tuple[str, ...], Resolved] = {}
         self._tiles: dict[str, list[Tile]] = {}
 
@@ -121,7 +121,7 @@ class Trials:
 
     def resolved(self, spec: str) -> list[Resolved]:
         steps: list[Resolved] = []
-        for count, step in enumerate(chain := self._setting.parse(spec), start=1):
+        for count, step in enumerate(chain := self._env.parse(spec), start=1):
             if (key := tuple(map(str, chain[:count]))) not in self._known:
                 self._known[key] = (
                     resolve(step, *self._after(steps)) if step.method.samples_pages else Resolved(step)
@@ -130,7 +130,7 @@ class Trials:
         return steps
 
     def _after(self, steps: list[Resolved]) -> tuple[Sequence[Page], Environment]:
-        pages, env = self._sample, self._setting
+        pages, env = self._sample, self._env
         for resolved in steps:
             results = [run_step(resolved, page, env) for page in pages]
             resolved.tried.update(

@@ -83,10 +83,10 @@ def to_remove(found: Array, noise: NoiseMap, grain: float) -> Array:
     height, width = found.shape[1:]
     if (linear := linearity(noise.spectrum).astype(np.float32)).any():
         # The noise of linear light has a mean of zero, however skewed it is. So that the light is kept, the
-        # predicted noise loses its mean over 3×3 cells, in proportion to each cell's σ.
+        # predicted noise loses its weighted mean over 3×3 cells, in proportion to each cell's σ.
         whole = np.pad(found, [(0, 0), (0, -height % CELL), (0, -width % CELL)], "symmetric")
         means = [
-            linear * noise.sigma * _sum_of_3_by_3(shrunk(plane, CELL) / _sum_of_3_by_3(noise.sigma))
+            linear * noise.sigma * _binomial_sum(shrunk(plane, CELL) / _binomial_sum(noise.sigma))
             for plane in whole
         ]
         found = found - np.array([enlarged(mean, CELL)[:height, :width] for mean in means])
@@ -99,7 +99,7 @@ def to_remove(found: Array, noise: NoiseMap, grain: float) -> Array:
     return found if noise.effect[0, 0] == 1 else found * noise.effect[0, 0]
 
 
-def _sum_of_3_by_3(cells: Array) -> Array:
+def _binomial_sum(cells: Array) -> Array:
     return fold(fold(np.pad(cells, 1, "edge"), 2, np.add), 2, np.add)
 
 
