@@ -40,6 +40,7 @@ class Format(NamedTuple):
     stand_ins: tuple[str, ...] = ()
     by_name: bool = False  # its magic is another format's too, or says little
     gzipped: bool = False  # it may come inside gzip, with .gz after its extension
+    is_volume: bool = False  # it holds its pages in the order of `volume_axes`
 
     @property
     def codec(self) -> Codec:
@@ -98,10 +99,10 @@ _LIST = (
            extra="science", library="OpenEXR", rounds=True),
     Format("mrc", (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".ccp4"), rb".{208}MAP[ \x00]", "mrc",
            ("int8", "uint8", "int16", "uint16", *FLOATS), models=("grey",), pages="alike", carries=("shape",),
-           optional=True, extra="science", library="mrcfile", gzipped=True),
+           optional=True, extra="science", library="mrcfile", gzipped=True, is_volume=True),
     Format("nifti", (".nii",), rb"....n\+2\x00\r\n\x1a\n|.{344}n\+1\x00", "nifti", None, "straight",
            pages="alike", carries=("shape",), optional=True, extra="science", library="nibabel",
-           rounds=True, gzipped=True),
+           rounds=True, gzipped=True, is_volume=True),
     Format("heif", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif", optional=True,
            extra="photo", library="pi_heif", stand_ins=("jpeg", "png")),
     # It is only written. A DNG is read as the raw file that it is.

@@ -160,7 +160,7 @@ def _for_another_format(pages: Pages, metadata: Metadata, target: Format, ledger
     """Takes from the metadata, and enters in the ledger, what the target has no place for."""
     if len(pictures := without_thumbnails(pages)) < len(pages):
         ledger.kept("thumbnails")
-    if target.name in ("mrc", "nifti"):
+    if target.is_volume:
         pictures = in_volume_order(pictures)
     if metadata.crop:
         pictures = cropped(pictures, metadata.crop)
