@@ -3,7 +3,7 @@
 import numpy as np
 
 from denoisecli.core.image import Array
-from denoisecli.diagnosis.stripes import MAD_TO_SIGMA
+from denoisecli.diagnosis.wavelet import MEDIAN_OF_ABSOLUTE_NORMAL
 from denoisecli.numerics.resampling import shrunk
 
 BLOCK = 4  # Means of blocks of this side show edges that the noise would hide.
@@ -18,7 +18,7 @@ def has_separate_stains(picture: Array) -> bool:
     if min(picture.shape[:2]) < 8 * BLOCK:
         return False
     steps = _steps_between_blocks(picture)
-    sigma = MAD_TO_SIGMA * np.median(np.abs(steps), axis=0)
+    sigma = np.median(np.abs(steps), axis=0) / MEDIAN_OF_ABSOLUTE_NORMAL
     edges = steps[(np.abs(steps) > EDGE * sigma).any(axis=1)]
     if len(edges) < FEWEST_EDGES:
         return False

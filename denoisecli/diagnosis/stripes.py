@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from denoisecli.core.image import Array
+from denoisecli.diagnosis.wavelet import MEDIAN_OF_ABSOLUTE_NORMAL
 
 BANDS, SHORTEST_BAND, MOST_SAMPLES = 4, 8, 1024
 FEWEST_ROWS = 16
-MAD_TO_SIGMA = 1.4826
 SCENE_STEP = 4.5  # A step of so many standard deviations belongs to the scene.
 # Steps are periodic if a period explains this many times the variance that chance would.
 PERIODIC, LONGEST_PERIOD = 12.0, 40
@@ -52,7 +52,7 @@ def _bands(plane: Array, most: int) -> Array:
 
 
 def _spread(values: Array) -> float:
-    return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
+    return float(np.median(np.abs(values - np.median(values)))) / MEDIAN_OF_ABSOLUTE_NORMAL
 
 
 def _fitted_steps(steps: Array, levels: Array, weights: Array) -> tuple[Array, Array]:
