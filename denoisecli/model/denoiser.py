@@ -32,7 +32,7 @@ class Removal(NamedTuple):
 
     effort: str = "normal"
     grain: float = 0.0  # the share of the noise in brightness that stays
-    refine: Refinement | None = None
+    refine_grey: Refinement | None = None  # In colour, BM3D would double the time for 0.03 dB.
     second_pass: float = 0.0  # The result is denoised again, as if it had this multiple of the noise.
 
 
@@ -43,7 +43,8 @@ def remove_noise(
     name, device, shape = DENOISERS[removal.effort], picture.tiler.device, picture.data.shape
     network = load_network(name, device)
     tiles = _tiles(shape, TILE, network.margin)
-    if picture.focus is not None and not removal.refine:
+    refine = removal.refine_grey if shape[2] == 1 else None
+    if picture.focus is not None and not refine:
         pairs = [(tile, region) for tile, region in product(tiles, picture.focus) if overlap(tile[1], region)]
         tiles = [_trimmed(tile, region, 2 * network.margin, shape) for tile, region in pairs]
     elif picture.focus is not None:  # BM3D's choice of patches depends on the tile, so the tiles must stay.
@@ -64,8 +65,8 @@ def remove_noise(
         if removal.effort == "high":
             found = (found + _noise_when_rotated(network, inputs)) / 2
         found = in_channels(found)
-        if removal.refine:
-            found = removal.refine(inputs["picture"][: shape[2]], found, local)
+        if refine:
+            found = refine(inputs["picture"][:1], found, local)
         if removal.second_pass:
             rest = {"picture": inputs["picture"] - found, "sigma": inputs["sigma"] * removal.second_pass}
             found = found + in_channels(network.run(**inputs | rest))

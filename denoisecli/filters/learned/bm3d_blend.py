@@ -20,15 +20,14 @@ WIDTH = 4.0
 
 
 def blended_with_bm3d(picture: Array, noise: Array, noise_map: NoiseMap) -> Array:
-    """The network's `noise`, moved towards BM3D's. Both arrays are channels × height × width."""
+    """The network's `noise`, moved towards BM3D's. Both arrays are grey, 1 × height × width."""
     from scipy.ndimage import gaussian_filter
 
     usual, overall = noise_map.overall_sigma, noise_map.overall_spectrum
     bands = np.exp(overall)
     fine = bands[contract.DIAGONAL : contract.COARSE]
     share = SHARE * smoothstep(fine.min() / fine.max(), UNEVEN, WHITE) * (1 - linearity(overall))
-    # In colour, BM3D would double the time for a thirtieth of a decibel.
-    if not share or len(picture) > 1:
+    if not share:
         return noise
     finest = np.sqrt(np.mean(bands[[contract.HORIZONTAL, contract.VERTICAL]] ** 2))
     brightness = [
