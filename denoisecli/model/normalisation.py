@@ -68,9 +68,12 @@ class Normalisation(NamedTuple):
         """From height × width × channels to channels × height × width, in units and float32."""
         planes, exact = np.empty(np.roll(data.shape, 1), np.float32), working_type(data.dtype)
         for channel, plane in enumerate(planes):
-            values = np.subtract(data[..., channel], self.centre[channel], dtype=exact)
+            values = plane if exact == np.float32 else np.empty(plane.shape, exact)
+            values[...] = data[..., channel]
+            values -= exact.type(self.centre[channel])
             values /= exact.type(self.unit[channel])
-            plane[...] = values if exact == np.float32 else np.clip(values, -LARGEST, LARGEST)
+            if values is not plane:
+                np.clip(values, -LARGEST, LARGEST, out=plane)
         return planes
 
     def inputs(self, data: Array, region: Region | None = None) -> dict[str, Array]:

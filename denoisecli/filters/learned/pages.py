@@ -69,12 +69,15 @@ class Subtraction:
             removed = self._view.noise_of_page(np.moveaxis(noise, 0, 2) * scale.unit, given, region)
             store(given - removed, result, limits)
         else:
+            ends = np.array([scale.black, scale.white], exact)
             for index, channel in enumerate(self._channels):
-                before = given[..., channel].astype(exact)
+                before, black, white = given[..., channel].astype(exact), *ends[:, index]
                 after = before - noise[index] * exact.type(scale.unit[index])
-                # Do not go below black or above white, unless the input did.
-                np.maximum(after, np.minimum(before, exact.type(scale.black[index])), out=after)
-                np.minimum(after, np.maximum(before, exact.type(scale.white[index])), out=after)
+                # Do not go below black or above white, unless the input did. `store` keeps the type's limits.
+                if black > limits.low:
+                    np.maximum(after, np.minimum(before, black), out=after)
+                if white < limits.high:
+                    np.minimum(after, np.maximum(before, white), out=after)
                 store(after, result[..., channel], limits)
         for copy, original in self._copies:
             result[..., copy] = result[..., original]
