@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from denoisecli.model.contract import CELL, SPECTRUM_SIZE
 from denoisecli.numerics.bases import opponent_basis
-from training.networks.layers import Block, Differences, enlarged, start_at_zero
+from training.networks.layers import Block, Differences, enlarged, pixel_shuffle, start_at_zero
 
 CONDITIONING = 16  # channels in which the noise spectrum reaches each level
 SATURATION = 12  # in σ: the largest response of a first filter
@@ -105,7 +105,7 @@ class Denoiser(nn.Module):
             return features
 
         def doubled(features: Tensor) -> Tensor:
-            return functional.pixel_shuffle(features, 2) if self.is_detailed else _repeated(features, 2)
+            return pixel_shuffle(features) if self.is_detailed else _repeated(features, 2)
 
         # This is 1 at black and white, and falls with the distance. Clipping biases the noise there.
         values, scale = (picture, enlarged(sigma, CELL)) if self.is_detailed else (half, sigmas[0])
@@ -118,4 +118,4 @@ class Denoiser(nn.Module):
         fine = self.fine_out(fine + doubled(self.from_middle(middle)))
         shrunk = responses[0] * torch.sigmoid(self.head_gates(fine))
         noise = self.head(fine) + functional.conv2d(shrunk, SATURATION * self.head_synthesis.weight)
-        return functional.pixel_shuffle(noise * sigmas[0], 2)
+        return pixel_shuffle(noise * sigmas[0])

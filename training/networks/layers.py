@@ -51,6 +51,15 @@ def start_at_zero(layer: nn.Module) -> None:
         nn.init.zeros_(parameter)
 
 
+def pixel_shuffle(features: Tensor) -> Tensor:
+    """PyTorch's, by a factor of 2. ONNX Runtime does two transpositions four times as fast as that."""
+    if not torch.onnx.is_in_onnx_export():
+        return functional.pixel_shuffle(features, 2)
+    count, _, height, width = features.shape
+    rows = features.reshape(-1, 2, height * width).transpose(1, 2).reshape(-1, 2, height, 2 * width)
+    return rows.transpose(1, 2).reshape(count, -1, 2 * height, 2 * width)
+
+
 def enlarged(maps: Tensor, factor: int) -> Tensor:
     result: Tensor = functional.interpolate(maps, scale_factor=factor, mode="bilinear")
     return result
